@@ -1,0 +1,25 @@
+"""The estimators of sfem-learn. Import them from ``sfem_learn.estimators``."""
+
+from ._compare import compare_reliability
+from ._form import FORM
+from ._forward import ForwardModel
+from ._input_space import InputSpace
+from ._inverse import Inverse
+from ._kl import KLTransformer
+from ._monte_carlo import MonteCarlo
+from ._nataf import NatafTransformer
+from ._pce import PCERegressor
+from ._sobol import SobolAnalyzer
+
+__all__ = [
+    "FORM",
+    "ForwardModel",
+    "InputSpace",
+    "Inverse",
+    "KLTransformer",
+    "MonteCarlo",
+    "NatafTransformer",
+    "PCERegressor",
+    "SobolAnalyzer",
+    "compare_reliability",
+]

@@ -1,0 +1,192 @@
+"""The one meaning of ``inputs``, and the base of the transformers that can stand in it."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sfem_learn._arrays import Floats, nonfinite_rows
+from sfem_learn._checks import check_count, check_generator, check_number, is_number, listed
+from sfem_learn.distributions._designs import normal_design
+from sfem_learn.distributions._frozen import is_distribution
+from sfem_learn.distributions._joint import JointLaw
+from sfem_learn.distributions._law import Constant, Law
+from sfem_learn.distributions._marginal import Marginal
+
+from ._base import Estimator, is_fitted
+from ._columns import as_rows, check_columns, column_names, fit_columns, names_in, width
+
+
+class InputTransformer(TransformerMixin, Estimator):
+    """A law of inputs, with its map to independent standard normal variables."""
+
+    def _declare(self, n_features: int | None) -> JointLaw:
+        """Return the law as far as the parameters define it, for data of this width if any."""
+        raise NotImplementedError
+
+    def _describe(self, law: Any) -> None:
+        """Set the fitted attributes of a subclass from the law's first block."""
+
+    def fit(self, X: Any = None, y: Any = None) -> Self:
+        """Build the map. Data is needed only for what the parameters leave open.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), optional
+        y : ignored
+        """
+        self._forget()
+        self._law_, _ = fit_law(self, self._declare(width(X)), X)
+        self.n_components_ = self._law_.n_components
+        self._describe(self._law_.blocks[0].law)
+        self._fitted_ = True
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Map ``(n_samples, n_features)`` physical values to ``(n_samples, n_components_)``."""
+        check_is_fitted(self)
+        return to_normal(self._law_, check_columns(self, X))
+
+    def inverse_transform(self, X: Any) -> Floats:
+        """Map ``(n_samples, n_components_)`` standard normal values to physical ones."""
+        check_is_fitted(self)
+        return from_normal(self._law_, normal_rows(self, self._law_, X))
+
+    def sample(self, n: int, design: str = "lhs", random_state: Any = None) -> Floats:
+        """Draw ``n`` rows in physical units.
+
+        Parameters
+        ----------
+        n : int
+        design : {"lhs", "mc", "sobol"}, default="lhs"
+            A Latin hypercube, independent Monte Carlo draws, or scrambled Sobol' points, which
+            are most even when ``n`` is a power of two. The design is laid out in the independent
+            variables.
+        random_state : int, RandomState or Generator, optional
+
+        Returns
+        -------
+        ndarray of shape (n, n_features_in_)
+        """
+        check_is_fitted(self)
+        rng = check_generator(random_state)
+        U = normal_design(check_count("n", n), self.n_components_, design, rng)
+        return from_normal(self._law_, U)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the standard normal variables: ``u_load``, and ``u_E[0]`` for a field's mode."""
+        check_is_fitted(self)
+        law = self._law_.named(names_in(self, input_features, self._law_.names))
+        return np.array(law.component_names(), dtype=object)
+
+
+def declare(inputs: Any, n_features: int | None, label: str = "inputs") -> JointLaw:
+    """Return the law that ``inputs`` states, without changing any transformer in it.
+
+    A lone marginal stands for ``n_features`` columns, or for one.
+    """
+    if isinstance(inputs, InputTransformer):
+        return inputs._law_ if is_fitted(inputs) else inputs._declare(n_features)
+    if is_distribution(inputs):
+        return JointLaw([Marginal(inputs, label)] * (n_features or 1))
+    if isinstance(inputs, Mapping):
+        keys = check_keys(inputs, label)
+        return JointLaw([_entry(inputs[key], f"{label}[{key!r}]") for key in keys], keys)
+    if is_list(inputs):
+        return JointLaw([_scalar(item, f"{label}[{j}]") for j, item in enumerate(inputs)])
+    raise TypeError(
+        f"{label} must be a marginal, a list of marginals, an input transformer of sfem_learn, or "
+        f"a dict of these and of constants; got {inputs!r:.200}."
+    )
+
+
+def is_list(candidate: Any) -> bool:
+    return isinstance(candidate, Sequence) and not isinstance(candidate, str) and len(candidate) > 0
+
+
+def check_keys(entries: Mapping[Any, Any], label: str) -> list[str]:
+    if not entries or not all(isinstance(key, str) and key for key in entries):
+        raise ValueError(f"{label} needs entries with text names; got the keys {listed(entries)}.")
+    return list(entries)
+
+
+def fit_law(estimator: Any, declared: JointLaw, X: Any) -> tuple[JointLaw, Any]:
+    """Complete a law with ``X``, which may be None. Return it, and ``X`` validated."""
+    law = declared.named(column_names(X))
+    X = fit_columns(estimator, X, law.n_features, declared.names)
+    if X is not None:
+        law.check_support(X)
+    return law.learn(X), X
+
+
+def normal_rows(estimator: Any, law: JointLaw, U: Any) -> Floats:
+    """Validate standard normal values. Column names count if the law has names, or are its own."""
+    names = law.component_names()
+    named = law.names is not None or set(column_names(U) or ()) == set(names)
+    return as_rows(estimator, U, law.n_components, names if named else None)
+
+
+def to_normal(law: JointLaw, X: Floats) -> Floats:
+    law.check_support(X)
+    return _finite(law.to_normal(X))
+
+
+def from_normal(law: JointLaw, U: Floats) -> Floats:
+    return _finite(law.from_normal(U))
+
+
+class LawCache:
+    """The law of ``inputs`` for an estimator that works without ``fit``.
+
+    It is built again only when the inputs are other objects, or were fitted anew.
+    """
+
+    def __init__(self) -> None:
+        self._sources: list[Any] = []
+        self.n_features: int | None = None
+
+    def get(self, inputs: Any, n_features: int | None, label: str = "inputs") -> JointLaw:
+        sources = _sources(inputs)
+        if n_features != self.n_features or not _identical(sources, self._sources):
+            self._law = declare(inputs, n_features, label)
+            self._sources, self.n_features = sources, n_features
+        return self._law
+
+
+def same_inputs(first: Any, second: Any) -> bool:
+    """Tell whether both are made of the very same objects."""
+    return _identical(_sources(first), _sources(second))
+
+
+def _identical(first: list[Any], second: list[Any]) -> bool:
+    return len(first) == len(second) and all(map(operator.is_, first, second))
+
+
+def _sources(inputs: Any) -> list[Any]:
+    if isinstance(inputs, InputTransformer):
+        return [inputs._law_] if is_fitted(inputs) else _sources(inputs.get_params())
+    if isinstance(inputs, Mapping):
+        return [part for key, item in inputs.items() for part in (key, *_sources(item))]
+    return [part for item in inputs for part in _sources(item)] if is_list(inputs) else [inputs]
+
+
+def _entry(item: Any, label: str) -> Law:
+    if isinstance(item, InputTransformer | Mapping) or is_list(item):
+        return declare(item, None, label)
+    return _scalar(item, label)
+
+
+def _scalar(item: Any, label: str) -> Law:
+    if isinstance(item, InputTransformer):
+        raise TypeError(f"{label} is a transformer; put it in a dict, under a name.")
+    return Constant(check_number(label, item)) if is_number(item) else Marginal(item, label)
+
+
+def _finite(values: Floats) -> Floats:
+    rows = nonfinite_rows(values)
+    if len(rows):
+        raise ValueError(f"Rows {listed(rows)} lie too far in a tail for their marginals to map.")
+    return values

@@ -1,0 +1,58 @@
+"""The one meaning of a model: a callable on rows, or anything with ``predict``."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from sfem_learn._arrays import Floats
+from sfem_learn.fe._problem import Problem
+
+from ._base import Estimator, is_fitted
+from ._columns import positions
+
+
+def as_function(model: Any, names: Sequence[str] | None, label: str) -> Callable[[Floats], Any]:
+    """Return a function of arrays whose columns have ``names``, if any.
+
+    A model that knows its columns by name gets them in its own order.
+    """
+    if isinstance(model, Problem):
+        raise TypeError(f"{label} is a finite element problem; wrap it in a ForwardModel.")
+    function = getattr(model, "predict", model)
+    if not callable(function) or isinstance(model, type):
+        raise TypeError(f"{label} must be a function of X, or have predict; got {model!r:.200}.")
+    if isinstance(model, BaseEstimator) and hasattr(model, "fit") and not is_fitted(model):
+        raise ValueError(f"{label} is an unfitted {type(model).__name__}; fit it first.")
+    own = _own_names(model)
+    if own is None:
+        return function
+    order = None if names is None else positions(names, own, f"inputs, as the X of {label},")
+    # scikit-learn's estimators warn of an array where they were fitted on a DataFrame.
+    as_frame = not isinstance(model, Estimator) and find_spec("pandas") is not None
+    return _ByName(function, order, own if as_frame else None)
+
+
+def _own_names(model: Any) -> list[str] | None:
+    if hasattr(model, "_input_names"):
+        names = model._input_names()
+    else:
+        names = getattr(model, "feature_names_in_", None)
+    return None if names is None else list(names)
+
+
+@dataclass(frozen=True)
+class _ByName:
+    function: Callable[[Any], Any]
+    order: list[int] | None
+    columns: list[str] | None
+
+    def __call__(self, X: Floats) -> Any:
+        X = X if self.order is None else X[:, self.order]
+        if self.columns is None or len(self.columns) != X.shape[1]:
+            return self.function(X)
+        import pandas
+
+        return self.function(pandas.DataFrame(X, columns=self.columns))

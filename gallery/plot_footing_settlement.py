@@ -1,0 +1,142 @@
+"""
+Settlement of a strip footing on random soil
+============================================
+
+How likely is a flexible footing to settle by more than 45 mm, and is the soil or the load to
+blame? Young's modulus is a lognormal random field, and the bearing pressure a Gumbel variable.
+
+Run it as it is, or on your own 2-D Gmsh mesh, in metres with y upwards, that has the physical
+curves "footing", "base" and "sides"::
+
+    python plot_footing_settlement.py my_site.msh
+"""
+
+import argparse
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import meshio
+import numpy as np
+import skfem
+from sklearn.gaussian_process.kernels import Matern
+from sklearn.model_selection import GridSearchCV
+
+from sfem_learn.distributions import gumbel, lognormal
+from sfem_learn.estimators import (
+    FORM,
+    ForwardModel,
+    InputSpace,
+    KLTransformer,
+    MonteCarlo,
+    PCERegressor,
+    SobolAnalyzer,
+    compare_reliability,
+)
+from sfem_learn.fe import Elasticity, read_mesh
+from sfem_learn.plotting import FieldDisplay, SobolDisplay
+
+parser = argparse.ArgumentParser(description="Settlement of a strip footing on random soil.")
+parser.add_argument("mesh", nargs="?", help='a mesh with the boundaries "footing", "base", "sides"')
+parser.add_argument("--limit", type=float, default=0.045, help="the allowed settlement, in metres")
+args = parser.parse_args()
+
+
+# %%
+# The mesh: 40 m by 12 m of soil, finest at the edges of a 4 m footing
+def write_site(path):
+    right = np.r_[0, 0.8, 1.4, 1.8, 2 + np.geomspace(0.4, 18.4, 11) - 0.4]
+    grid = skfem.MeshTri.init_tensor(np.r_[-right[:0:-1], right], 0.8 - np.geomspace(0.8, 12.8, 12))
+    edges = grid.facets[:, grid.boundary_facets()]
+    x, y = grid.p[:, edges].mean(axis=1)
+    curves = np.select([y < -11.99, abs(x) > 19.99, abs(x) < 2], [1, 2, 3], default=4)
+    tags = [curves, np.full(grid.nelements, 5)]
+    names = {"base": (1, 1), "sides": (2, 1), "footing": (3, 1), "ground": (4, 1), "soil": (5, 2)}
+    meshio.Mesh(
+        np.c_[grid.p.T, np.zeros(grid.nvertices)],
+        [("line", edges.T), ("triangle", grid.t.T)],
+        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
+        field_data={name: np.array(tag_and_dimension) for name, tag_and_dimension in names.items()},
+    ).write(path, file_format="gmsh22", binary=False)
+    return path
+
+
+mesh = read_mesh(args.mesh or write_site("footing_example.msh"))
+
+# %%
+# The solver gives the settlement of every node; the one that counts is under the footing's centre
+footing = Elasticity(
+    mesh,
+    young="E",
+    poisson=0.3,
+    plane="strain",
+    fixed={"base": (0, 0), "sides": (0, None)},
+    pressure={"footing": "load"},
+    order=2,
+    direction=(0, -1),
+)
+under = np.unique(mesh.facets[:, mesh.boundaries["footing"]])
+x = mesh.p[0, under]
+centre = under[np.argmin(abs(x - (x.min() + x.max()) / 2))]
+
+soil = KLTransformer(
+    mesh, Matern([20, 4], nu=1.5), marginal=lognormal(mean=50e6, cov=0.3), location="centroids"
+).fit()
+inputs = InputSpace({"E": soil, "load": gumbel(mean=2e5, cov=0.15)}).fit()
+settlement = ForwardModel(footing, inputs, n_jobs=2)
+print(
+    f"{mesh.nelements} elements; {soil.n_components_} modes hold "
+    f"{soil.explained_variance_ratio_.sum():.1%} of the soil's variance"
+)
+
+# %%
+# A surrogate from 300 runs, with its degree chosen by cross-validation
+X = inputs.sample(300, random_state=0)
+fields = settlement.predict(X)
+search = GridSearchCV(PCERegressor(inputs, solver="omp"), {"degree": [1, 2, 3, 4]})
+pce = search.fit(X, fields[:, centre]).best_estimator_
+print(
+    f"Surrogate of degree {pce.degree_}: leave-one-out error {pce.loo_error_:.1e} of the variance"
+)
+print(f"Settlement: mean {1e3 * pce.mean_:.2f} mm, spread {1e3 * pce.variance_**0.5:.2f} mm\n")
+
+sobol = SobolAnalyzer(pce).fit()
+print(sobol.summary(), end="\n\n")
+
+# %%
+# The probability of failure, from the solver itself and from the surrogate
+form = FORM(lambda X: args.limit - settlement.predict(X)[:, centre], inputs)
+sampling = MonteCarlo(lambda X: args.limit - pce.predict(X), inputs, 300_000, random_state=1)
+print(f"P(settlement > {1e3 * args.limit:g} mm)")
+print(compare_reliability({"FORM on the solver": form, "Monte Carlo on the surrogate": sampling}))
+print(f"Solver calls: {len(X)} for the surrogate and {form.n_calls_} for FORM")
+
+# %%
+# The figure
+figure, axes = plt.subplots(2, 2, figsize=(12, 6.4), layout="constrained", height_ratios=[2, 3])
+(top_left, top_right), (bottom_left, bottom_right) = axes
+
+FieldDisplay(mesh, soil.sample(1, random_state=3)[0] / 1e6, label="MPa").plot(top_left)
+top_left.set_title("Young's modulus: one realisation")
+
+spread = PCERegressor(inputs, pce.degree_).fit(X, fields).variance_ ** 0.5
+FieldDisplay(mesh, 1e3 * spread, label="mm").plot(top_right, cmap="magma")
+top_right.set_title("Standard deviation of the settlement")
+for ax in (top_left, top_right):
+    ax.plot(*mesh.p[:, under[np.argsort(x)]], color="tab:red", lw=4, clip_on=False)
+    ax.set(xlabel="x (m)", ylabel="y (m)")
+
+millimetres = 1e3 * pce.predict(inputs.sample(20_000, random_state=2))
+_, bins, _ = bottom_left.hist(millimetres, 70, density=True, label="surrogate")
+bottom_left.hist(
+    1e3 * fields[:, centre], bins[::2], density=True, histtype="step", label="solver runs"
+)
+bottom_left.axvline(1e3 * args.limit, color="tab:red", label=f"limit: Pf = {sampling.pf_:.1e}")
+bottom_left.set(title="Settlement of the footing's centre", xlabel="mm", ylabel="density (1/mm)")
+bottom_left.legend()
+
+SobolDisplay.from_estimator(sobol, ax=bottom_right)
+bottom_right.set_title("Sobol' indices")
+
+picture = Path("footing_settlement.png").resolve()
+figure.savefig(picture, dpi=110)
+print(f"\nSaved {picture}")

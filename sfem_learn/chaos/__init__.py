@@ -1,0 +1,1 @@
+"""Polynomial chaos: the mathematics behind ``PCERegressor``. Nothing here is public."""

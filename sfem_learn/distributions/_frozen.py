@@ -1,0 +1,51 @@
+"""Turn whatever a user gives as a marginal into a checked, frozen SciPy distribution."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ._openturns import from_openturns, is_openturns
+
+
+def is_distribution(candidate: object) -> bool:
+    """Tell whether ``candidate`` was meant as a marginal, even one that is then refused."""
+    return is_openturns(candidate) or hasattr(candidate, "cdf")
+
+
+def as_frozen(candidate: Any, label: str) -> Any:
+    """Return a frozen, continuous, univariate SciPy distribution, or say why not."""
+    if is_openturns(candidate):
+        return from_openturns(candidate, label)
+    if isinstance(candidate, stats.rv_continuous):
+        raise TypeError(f"{label} is not frozen: call it with its parameters, as in norm(10, 2).")
+    family = getattr(candidate, "dist", candidate)
+    if isinstance(family, stats.rv_discrete):
+        raise TypeError(f"{label} is discrete; a marginal must be continuous.")
+    if hasattr(candidate, "icdf"):
+        # By the time we see one, clone or a worker process may have reset it already.
+        raise TypeError(
+            f"{label} = {candidate!r} is a new-style SciPy distribution. These can lose their "
+            "parameters when copied or pickled, so use a frozen one: scipy.stats.norm(10, 2), "
+            "or a helper from sfem_learn.distributions."
+        )
+    if not isinstance(family, stats.rv_continuous):
+        raise TypeError(
+            f"{label} = {candidate!r} is not a marginal. Give a frozen, univariate SciPy "
+            "distribution, an OpenTURNS one, or a helper from sfem_learn.distributions."
+        )
+    with np.errstate(invalid="ignore"):
+        median = candidate.median()
+    if np.ndim(median) > 0:
+        raise ValueError(f"{label} has array parameters; give one marginal for each input.")
+    if not np.isfinite(median):
+        raise ValueError(
+            f"{label} has invalid parameters for {family.name}: {parameters(candidate)}."
+        )
+    return candidate
+
+
+def parameters(frozen: Any) -> dict[str, Any]:
+    """Return the shapes, ``loc`` and ``scale`` by name, however they were passed."""
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    return {"loc": 0.0, "scale": 1.0, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}

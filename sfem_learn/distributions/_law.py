@@ -1,0 +1,73 @@
+"""What every description of uncertain inputs offers to the rest of the package."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+
+# Values written to a file with six digits, or held as float32, still count as on a bound.
+ROUNDING = 5e-6
+
+
+class Law(ABC):
+    """The law of ``n_features`` physical columns, as a map of independent standard normals.
+
+    Laws never change once built, so copies of an estimator share them.
+    """
+
+    n_features: int
+    n_components: int
+
+    @abstractmethod
+    def to_normal(self, X: Floats) -> Floats:
+        """Map ``(n, n_features)`` values in the support to ``(n, n_components)``."""
+
+    @abstractmethod
+    def from_normal(self, U: Floats) -> Floats:
+        """Map ``(n, n_components)`` to ``(n, n_features)``."""
+
+    @abstractmethod
+    def outside(self, X: Floats) -> Bools:
+        """Flag the entries of ``X`` that the law cannot produce."""
+
+    @property
+    def columnwise(self) -> bool:
+        """Whether component ``j`` stands for column ``j``, which a field's modes do not."""
+        return True
+
+    @property
+    def dependent(self) -> Bools:
+        """Flag the columns that depend on other columns."""
+        return np.zeros(self.n_features, dtype=bool)
+
+    def learn(self, X: Floats | None) -> "Law":
+        """Return the law with whatever its user left open estimated from ``X``."""
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+
+class Constant(Law):
+    """A column that does not vary, and so has no component."""
+
+    n_features = 1
+    n_components = 0
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+    def to_normal(self, X: Floats) -> Floats:
+        return np.empty((len(X), 0))
+
+    def from_normal(self, U: Floats) -> Floats:
+        return np.full((len(U), 1), self.value)
+
+    def outside(self, X: Floats) -> Bools:
+        return np.abs(X - self.value) > ROUNDING * abs(self.value)
+
+    @property
+    def columnwise(self) -> bool:
+        return False

@@ -1,0 +1,80 @@
+"""OpenTURNS distributions as frozen SciPy ones, without importing OpenTURNS."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._arrays import Floats
+
+# These have closed-form maps to the normal, or far tails that SciPy resolves.
+_EQUIVALENTS: dict[str, Callable[..., Any]] = {
+    "Beta": lambda a, b, low, high: stats.beta(a, b, low, high - low),
+    "Exponential": lambda rate, shift: stats.expon(shift, 1 / rate),
+    "Gamma": lambda shape, rate, shift: stats.gamma(shape, shift, 1 / rate),
+    "Gumbel": lambda scale, mode: stats.gumbel_r(mode, scale),
+    "LogNormal": lambda mu, sigma, shift: stats.lognorm(sigma, shift, math.exp(mu)),
+    "Normal": stats.norm,
+    "Uniform": lambda low, high: stats.uniform(low, high - low),
+    "WeibullMin": lambda scale, shape, shift: stats.weibull_min(shape, shift, scale),
+}
+
+
+def is_openturns(candidate: object) -> bool:
+    return hasattr(candidate, "computeComplementaryCDF")
+
+
+def from_openturns(distribution: Any, label: str) -> Any:
+    """Return SciPy's twin of a common family, or else a wrapper."""
+    if distribution.getDimension() != 1:
+        raise ValueError(
+            f"{label} has dimension {distribution.getDimension()}. Give a list of its marginals, "
+            "or a NatafTransformer if they are dependent."
+        )
+    if not distribution.isContinuous():
+        raise TypeError(f"{label} is discrete; a marginal must be continuous.")
+    if hasattr(distribution, "getImplementation"):
+        family = distribution.getImplementation().getClassName()
+    else:
+        family = distribution.getClassName()
+    if family in _EQUIVALENTS:
+        return _EQUIVALENTS[family](*distribution.getParameter())
+    bounds = distribution.getRange()
+    low = bounds.getLowerBound()[0] if bounds.getFiniteLowerBound()[0] else -math.inf
+    high = bounds.getUpperBound()[0] if bounds.getFiniteUpperBound()[0] else math.inf
+    return _Wrapped(distribution, a=low, b=high, name=family)()
+
+
+class _Wrapped(stats.rv_continuous):
+    def __init__(self, distribution: Any, **options: Any) -> None:
+        self.distribution = distribution
+        super().__init__(**options)
+
+    def _updated_ctor_param(self) -> dict[str, Any]:
+        # Freezing builds a new instance from these.
+        return {**super()._updated_ctor_param(), "distribution": self.distribution}
+
+    def _pdf(self, x: Floats) -> Floats:
+        return _at_points(self.distribution.computePDF, x)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return _at_points(self.distribution.computeCDF, x)
+
+    def _sf(self, x: Floats) -> Floats:
+        return _at_points(self.distribution.computeComplementaryCDF, x)
+
+    def _ppf(self, q: Floats) -> Floats:
+        return np.reshape(self.distribution.computeQuantile(np.ravel(q).tolist()), np.shape(q))
+
+    def _isf(self, q: Floats) -> Floats:
+        quantiles = self.distribution.computeQuantile(np.ravel(q).tolist(), True)
+        return np.reshape(quantiles, np.shape(q))
+
+    def _stats(self) -> tuple[float, float, None, None]:
+        return self.distribution.getMean()[0], self.distribution.getCovariance()[0, 0], None, None
+
+
+def _at_points(function: Callable[[Any], Any], x: Floats) -> Floats:
+    return np.reshape(function(np.array(x, dtype=float).reshape(-1, 1)), np.shape(x))

@@ -1,0 +1,81 @@
+"""Steady diffusion: heat, seepage, a bar in tension."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from skfem.helpers import dot, grad
+
+from .._arrays import Floats
+from ._problem import Problem
+from ._quantity import Value
+from ._space import Boundary, Space
+
+
+def _diffusion(u: Any, v: Any) -> Floats:
+    return dot(grad(u), grad(v))
+
+
+def _whole_boundary(x: Floats) -> Any:
+    return np.ones(x.shape[1], dtype=bool)
+
+
+class Poisson(Problem):
+    """``-div(k grad u) = f``, in one, two or three dimensions.
+
+    A *value* is a number, an array with an item for each element or each node, a function of
+    position ``x`` (``x[0]``, ``x[1]``, ...), or the name of an entry of ``inputs``. A *boundary*
+    is a name in ``mesh.boundaries``, or a function of position that is true on it.
+
+    Parameters
+    ----------
+    mesh : skfem.Mesh
+    coefficient : value, optional
+        ``k``. If left out, the whole row of inputs is ``k``.
+    source : value, default=1
+        ``f``.
+    fixed : dict from boundary to value, optional
+        Prescribed ``u``: a number, a function, or the name of a scalar input. By default ``u`` is
+        0 on the whole boundary. Otherwise, what is not listed is insulated.
+    flux : dict from boundary to value, optional
+        The inflow ``k ∂u/∂n``. Needs ``fixed``.
+    order : {1, 2}, optional
+        Of the elements. By default that of the mesh.
+    at : array-like, optional
+        One point, for a scalar output, or ``(n_points, dim)``. By default the mesh's nodes.
+
+    Examples
+    --------
+    >>> import numpy as np, skfem
+    >>> bar = Poisson(skfem.MeshLine(np.linspace(0, 1, 9)), "k", at=0.5)
+    >>> print(round(bar.solve({"k": 2.0}), 6))  # 1 / (8 k)
+    0.0625
+    """
+
+    _forms = (_diffusion,)
+
+    def __init__(
+        self,
+        mesh: Any,
+        coefficient: Value | None = None,
+        source: Value = 1.0,
+        *,
+        fixed: Mapping[Boundary, Value] | None = None,
+        flux: Mapping[Boundary, Value] | None = None,
+        order: int | None = None,
+        at: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(Space(mesh, order, vector=False), at, None)
+        if flux and fixed is None:
+            raise ValueError(
+                "flux has no effect while u = 0 on the whole boundary; give fixed too."
+            )
+        self._add_material(coefficient, "coefficient", 0, np.inf)
+        self._add_supports({_whole_boundary: 0.0} if fixed is None else fixed)
+        self._add_distributed(source, "source", [self._interior])
+        for facets, value, label in self._on_boundaries(flux, "flux"):
+            self._add_distributed(value, label, self._space.surface(facets))
+
+    def _moduli(self, *materials: Floats) -> Sequence[Floats]:
+        return materials

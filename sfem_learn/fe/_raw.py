@@ -1,0 +1,186 @@
+"""A mesh as a file states it, and its conversion to a checked scikit-fem mesh."""
+
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.io.meshio import INV_HEX_MAPPING
+
+from .._arrays import Floats, Ints
+from .._checks import listed
+from ._geometry import volume_rule
+
+Cells = tuple[str, Ints]  # meshio's name of the type, and rows of node numbers in VTK's order
+
+_MESH_TYPES = {
+    "line": skfem.MeshLine1,
+    "triangle": skfem.MeshTri1,
+    "triangle6": skfem.MeshTri2,
+    "quad": skfem.MeshQuad1,
+    "quad9": skfem.MeshQuad2,
+    "tetra": skfem.MeshTet1,
+    "tetra10": skfem.MeshTet2,
+    "hexahedron": skfem.MeshHex1,
+    "hexahedron27": skfem.MeshHex2,
+}
+_DIMENSION_AND_CORNERS = {
+    "vertex": (0, 1),
+    "line": (1, 2),
+    "triangle": (2, 3),
+    "quad": (2, 4),
+    "tetra": (3, 4),
+    "pyramid": (3, 5),
+    "wedge": (3, 6),
+    "hexahedron": (3, 8),
+}
+
+
+@dataclass
+class RawMesh:
+    """Nodes and cells under the file's own node numbers.
+
+    A named set lists its cells by their nodes, so it survives renumbering and duplicates.
+    A set of nodes is one of "vertex" cells.
+    """
+
+    numbers: Ints
+    points: Floats
+    cells: list[Cells] = field(default_factory=list)
+    sets: dict[str, list[Cells]] = field(default_factory=lambda: defaultdict(list))
+
+
+def cell_shape(kind: str) -> tuple[int, int]:
+    """Return the dimension of a cell type, and its number of corners."""
+    family = kind.rstrip("0123456789")
+    if family not in _DIMENSION_AND_CORNERS:
+        raise ValueError(f"Elements of type {kind!r} are not supported.")
+    return _DIMENSION_AND_CORNERS[family]
+
+
+def build_mesh(raw: RawMesh) -> Any:
+    """Make a mesh of the cells of highest dimension, with the sets as subdomains and boundaries."""
+    dim = max((cell_shape(kind)[0] for kind, nodes in raw.cells if len(nodes)), default=0)
+    if dim == 0:
+        raise ValueError("The file has no elements.")
+    cells = _indexed(
+        [c for c in raw.cells if cell_shape(c[0])[0] == dim and len(c[1])], raw.numbers
+    )
+    sets = {name: _indexed(members, raw.numbers) for name, members in raw.sets.items()}
+    kinds = {kind for kind, _ in cells}
+    if kinds == {"triangle", "quad"}:
+        warnings.warn(
+            "The mesh mixes triangles and quadrilaterals; each quadrilateral was cut into two "
+            "triangles.",
+            stacklevel=3,
+        )
+        cells, kinds = _as_triangles(cells, raw.points), {"triangle"}
+        sets = {name: _as_triangles(members, raw.points) for name, members in sets.items()}
+    if len(kinds) > 1 or not kinds <= _MESH_TYPES.keys():
+        raise ValueError(
+            f"The mesh has elements of type {listed(sorted(kinds))}. It must be all of one of "
+            f"{listed(_MESH_TYPES)}, or mix linear triangles and quadrilaterals."
+        )
+    (kind,) = kinds
+    nodes = np.vstack([block for _, block in cells])
+    # Gmsh 2.2 writes an element once for each group that it is in.
+    nodes = nodes[np.sort(np.unique(np.sort(nodes, axis=1), axis=0, return_index=True)[1])]
+
+    corners = np.unique(nodes[:, : cell_shape(kind)[1]])
+    used = np.concatenate([corners, np.setdiff1d(nodes, corners)])  # scikit-fem puts corners first
+    renumbered = np.full(len(raw.points), -1)
+    renumbered[used] = np.arange(len(used))
+    if kind.startswith("hexahedron"):
+        nodes = nodes[:, INV_HEX_MAPPING[: nodes.shape[1]]]
+    points = _flattened(raw.points[used], dim)
+    mesh = _MESH_TYPES[kind](points.T.copy(), np.ascontiguousarray(renumbered[nodes].T))
+    volume_rule(mesh)
+    return _with_sets(mesh, {n: [(k, renumbered[c]) for k, c in s] for n, s in sets.items()})
+
+
+def _indexed(cells: list[Cells], numbers: Ints) -> list[Cells]:
+    """Replace the file's node numbers by positions, in one search for all blocks."""
+    if not cells:
+        return []
+    wanted = np.concatenate([nodes.ravel() for _, nodes in cells])
+    missing = wanted[~np.isin(wanted, numbers)]
+    if len(missing):
+        raise ValueError(f"Nodes {listed(np.unique(missing))} are used but not defined.")
+    order = np.argsort(numbers)
+    repeated = numbers[order][1:][np.diff(numbers[order]) == 0]
+    if len(repeated):
+        raise ValueError(f"Nodes {listed(np.unique(repeated))} are defined more than once.")
+    found = order[np.searchsorted(numbers, wanted, sorter=order)]
+    parts = np.split(found, np.cumsum([nodes.size for _, nodes in cells])[:-1])
+    return [(kind, part.reshape(n.shape)) for (kind, n), part in zip(cells, parts, strict=True)]
+
+
+def _as_triangles(cells: list[Cells], points: Floats) -> list[Cells]:
+    """Cut each quadrilateral along the diagonal that leaves the more even halves."""
+    cuts = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])
+    result = []
+    for kind, nodes in cells:
+        if kind == "quad":
+            options = nodes[:, cuts]
+            a, b, c = np.moveaxis(points[options, :2], 3, 0)
+            areas = np.linalg.det(np.stack([b - a, c - a], axis=-1))
+            best = areas.prod(axis=2).argmax(axis=1)  # negative if the diagonal runs outside
+            kind, nodes = "triangle", options[np.arange(len(nodes)), best].reshape(-1, 3)
+        result.append((kind, nodes))
+    return result
+
+
+def _flattened(points: Floats, dim: int) -> Floats:
+    extent = np.ptp(points, axis=0)
+    if points.shape[1] < dim:
+        raise ValueError(f"The elements are {dim}-D, but the nodes are {points.shape[1]}-D.")
+    if (extent[dim:] > 1e-9 * extent.max()).any():
+        raise ValueError(
+            f"The elements are {dim}-D, but do not lie {['along x', 'in an x-y plane'][dim - 1]}. "
+            "Shells and frames are not supported. If these are only the boundary of a Gmsh "
+            "model, put its interior into a physical group too."
+        )
+    return points[:, :dim]
+
+
+def _with_sets(mesh: Any, sets: dict[str, list[Cells]]) -> Any:
+    subdomains, boundaries = {}, {}
+    for name, members in sets.items():
+        by_dimension = defaultdict(list)
+        for kind, nodes in members:
+            dim, n_corners = cell_shape(kind)
+            if len(nodes):
+                by_dimension[dim].append(nodes[:, :n_corners])
+        if mesh.dim() in by_dimension:
+            subdomains[name] = _matching(mesh.t.T, by_dimension[mesh.dim()])
+        if mesh.dim() - 1 in by_dimension:
+            boundaries[name] = _matching(mesh.facets.T, by_dimension[mesh.dim() - 1])
+        elif 0 in by_dimension and len(facets := _spanned(mesh, np.vstack(by_dimension[0]))):
+            boundaries[name] = facets
+    for named in (subdomains, boundaries):
+        for name in [name for name, found in named.items() if not len(found)]:
+            del named[name]
+            warnings.warn(f"The set {name!r} does not lie on the mesh; left out.", stacklevel=4)
+    return mesh.with_subdomains(subdomains).with_boundaries(boundaries)
+
+
+def _matching(rows: Ints, blocks: list[Ints]) -> Ints:
+    """Return the rows that have the nodes of the wanted cells, or none unless all are found."""
+    if any(block.shape[1] != rows.shape[1] for block in blocks):
+        return np.empty(0, dtype=np.int32)
+    wanted = np.vstack(blocks)
+    near = np.flatnonzero(np.isin(rows, wanted).all(axis=1))
+    both = np.sort(np.vstack([rows[near], wanted]), axis=1)
+    labels = np.unique(both, axis=0, return_inverse=True)[1].ravel()
+    have, want = labels[: len(near)], labels[len(near) :]
+    return near[np.isin(have, want) & np.isin(want, have).all()].astype(np.int32)
+
+
+def _spanned(mesh: Any, nodes: Ints) -> Ints:
+    """Return the boundary facets whose corners are exactly those among ``nodes``, or none."""
+    facets = mesh.boundary_facets()
+    facets = facets[np.isin(mesh.facets[:, facets], nodes).all(axis=0)]
+    whole = np.isin(nodes[nodes < mesh.nvertices], mesh.facets[:, facets]).all()
+    return facets if whole else facets[:0]

@@ -1,0 +1,83 @@
+"""Read a mesh file into a scikit-fem mesh."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from ._abaqus import read_abaqus
+from ._gmsh import read_gmsh
+from ._raw import RawMesh, build_mesh
+
+
+def read_mesh(path: str | os.PathLike[str], *, encoding: str | None = None) -> Any:
+    """Read a mesh, with its named sets.
+
+    The mesh is made of the file's elements of highest dimension, in the file's order. Unused
+    nodes and a constant z are dropped, and the corner nodes keep their order. In a mix of
+    triangles and quadrilaterals, the quadrilaterals are cut in two, with a warning.
+
+    Parameters
+    ----------
+    path : str or path
+        Gmsh 2.2 or 4.1 (``.msh``), Abaqus or CalculiX (``.inp``), or another format that
+        meshio reads, such as ``.vtu``.
+    encoding : str, optional
+        For names in a legacy code page. UTF-8, UTF-16 and a byte-order mark need none.
+
+    Returns
+    -------
+    skfem.Mesh
+        ``mesh.subdomains`` holds the named sets of elements. ``mesh.boundaries`` holds the named
+        sets of edges or faces, and the sets of nodes that make up whole ones on the boundary.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "plate.inp")
+    ...     _ = path.write_text('''*NODE
+    ...         1, 0, 0
+    ...         2, 1, 0
+    ...         3, 0, 1
+    ...         *ELEMENT, TYPE=CPE3, ELSET=soil
+    ...         1, 1, 2, 3
+    ...         *NSET, NSET=base
+    ...         1, 2''')
+    ...     mesh = read_mesh(path)
+    >>> list(mesh.subdomains), list(mesh.boundaries)
+    (['soil'], ['base'])
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no mesh file at {path}.")
+    try:
+        if path.suffix.lower() == ".msh":
+            raw = read_gmsh(path.read_bytes(), encoding)
+        elif path.suffix.lower() == ".inp":
+            raw = read_abaqus(path, encoding)
+        else:
+            raw = _read_with_meshio(path)
+        return build_mesh(raw)
+    except ValueError as error:
+        raise ValueError(f"Cannot read {path}: {error}") from error
+
+
+def _read_with_meshio(path: Path) -> RawMesh:
+    try:
+        found = meshio.read(path)
+    except SystemExit as error:  # meshio ends the program on a file that it cannot parse
+        raise ValueError(f"It is not a valid {path.suffix} file.") from error
+    except Exception as error:
+        raise ValueError(f"meshio says {type(error).__name__}: {error}") from error
+    raw = RawMesh(np.arange(len(found.points)), np.asarray(found.points, dtype=float))
+    raw.cells = [(block.type, np.asarray(block.data, dtype=np.int64)) for block in found.cells]
+    for name, blocks in found.cell_sets.items():
+        for (kind, nodes), members in zip(raw.cells, blocks, strict=True):
+            if members is not None and len(members):
+                raw.sets[name].append((kind, nodes[members]))
+    for name, nodes in found.point_sets.items():
+        raw.sets[name].append(("vertex", np.asarray(nodes, dtype=np.int64)[:, None]))
+    return raw

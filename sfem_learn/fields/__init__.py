@@ -1,0 +1,1 @@
+"""Random fields: the mathematics behind ``KLTransformer``. Nothing here is public."""

@@ -1,0 +1,1 @@
+"""Reliability algorithms on a function of standard normal variables. Nothing here is public."""

@@ -1,0 +1,5 @@
+"""Running a model on many rows."""
+
+from ._outcome import ModelRunError
+
+__all__ = ["ModelRunError"]

@@ -1,0 +1,1 @@
+"""Sensitivity indices: the mathematics behind ``SobolAnalyzer``. Nothing here is public."""
