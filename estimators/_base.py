@@ -1,7 +1,8 @@
-"""What all estimators share: parameters that hold fitted estimators."""
+"""What all estimators share: parameters that hold fitted estimators, and fits that undo."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator
@@ -12,8 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 class Estimator(BaseEstimator):
     """An estimator whose clones keep the fitted inputs and models among their parameters.
 
-    Changing a parameter with ``set_params`` discards the fit. Otherwise a fitted input that is
-    tuned inside a search would go on giving the results of its old parameters.
+    Whatever ``fit`` stores ends in an underscore, also if it is private.
     """
 
     def __sklearn_clone__(self) -> Self:
@@ -22,22 +22,21 @@ class Estimator(BaseEstimator):
             setattr(twin, name, _with_fitted_state(value, getattr(twin, name)))
         return twin
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, as in scikit-learn. If one changes, the estimator must be fitted anew."""
-        before = self.get_params()
-        super().set_params(**params)
-        if any(name not in before or before[name] is not value for name, value in params.items()):
+    def _forget(self) -> dict[str, Any]:
+        """Remove what ``fit`` stored, and return it."""
+        names = [name for name in vars(self) if name.endswith("_") and not name.startswith("__")]
+        return {name: self.__dict__.pop(name) for name in names}
+
+    @contextmanager
+    def _fitting(self) -> Iterator[None]:
+        """Start from nothing. If the fit fails, put the one before it back, whole."""
+        earlier = self._forget()
+        try:
+            yield
+        except BaseException:
             self._forget()
-        return self
-
-    def _forget(self) -> None:
-        """Drop what ``fit`` stored, so that a fit that fails leaves no older results behind."""
-        for name in list(vars(self)):
-            if name.endswith("_") and not name.startswith("__"):
-                delattr(self, name)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_fitted_")
+            self.__dict__.update(earlier)
+            raise
 
 
 def is_fitted(candidate: Any) -> bool:

@@ -20,9 +20,13 @@ def column_names(X: Any) -> list[str] | None:
 
 
 def width(X: Any) -> int | None:
-    """Return the number of columns, before validation."""
-    shape = getattr(X, "shape", None) or (() if X is None else np.asarray(X).shape)
-    return shape[1] if len(shape) == 2 and shape[1] else None
+    """Return the number of columns, if there is an ``X``, without reading its values."""
+    if X is None:
+        return None
+    shape: Sequence[int] = getattr(X, "shape", ())
+    if len(shape) != 2 or not shape[1]:
+        shape = check_array(X, dtype=None, ensure_all_finite=False, input_name="X").shape
+    return shape[1]
 
 
 def positions(found: Sequence[str], wanted: Sequence[str], label: str) -> list[int]:

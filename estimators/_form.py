@@ -20,9 +20,11 @@ class FORM(ReliabilityEstimator):
 
     ``β`` is the distance from the origin of standard normal space to the nearest point of
     ``limit_state = 0``. The result is exact if the limit state is a plane there. It has no error
-    estimate: curvature and other regions of failure go unseen, so check it by sampling.
+    estimate, so check it by sampling: it warns of strong curvature and of some signs of further
+    design points, but cannot see a separate region of failure.
 
-    An iteration costs a call for each standard normal variable, sent as one batch, and one more.
+    An iteration costs a call for each standard normal variable, sent as one batch, and one or
+    more for the line search. A last batch probes the curvature.
 
     Parameters
     ----------
@@ -93,8 +95,6 @@ class FORM(ReliabilityEstimator):
         self.importance_ = np.array([np.sum(point.alpha[own] ** 2) for own in groups.values()])
         if point.doubt:
             warnings.warn(
-                f"FORM found one design point, but {point.doubt}, so there may be others and pf_ "
-                "may be far off. Check it by sampling.",
-                stacklevel=3,
+                f"FORM's pf_ may be far off: {point.doubt}. Check it by sampling.", stacklevel=3
             )
         return point.failure

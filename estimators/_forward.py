@@ -58,7 +58,7 @@ class ForwardModel(FieldRegressorMixin, Estimator):
     Attributes
     ----------
     n_calls_ : int
-        The rows run since the last ``fit`` or change of parameters, failed ones included.
+        The rows run since the last ``fit``, failed ones included.
 
     Examples
     --------
@@ -92,13 +92,13 @@ class ForwardModel(FieldRegressorMixin, Estimator):
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Check the parameters and the data, and set the count of runs to zero. Nothing is run."""
-        self._forget()
-        law = self._law(width(X))
-        X = fit_columns(self, X, *_columns_of(law))
-        if X is not None and y is not None:
-            check_outputs(self, X, y)
-        if hasattr(self, "n_features_in_"):
-            self._runner(law, self.n_features_in_, self._input_names())
+        with self._fitting():
+            law = self._law(width(X))
+            X = fit_columns(self, X, *_columns_of(law))
+            if X is not None and y is not None:
+                check_outputs(self, X, y)
+            if hasattr(self, "n_features_in_"):
+                self._runner(law, self.n_features_in_, self._input_names())
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -117,8 +117,7 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         names = declared or column_names(X)
         if hasattr(self, "n_features_in_") and declared is None:
             X = check_columns(self, X)
-        else:
-            X = as_rows(self, X, n_features, declared)
+        X = as_rows(self, X, n_features, declared)
         runner = self._runner(law, X.shape[1], names)
         outcome = run_batch(runner, X, self.n_jobs, bool(self.verbose))
         self._state_.n_calls += outcome.n_calls
@@ -164,8 +163,9 @@ class ForwardModel(FieldRegressorMixin, Estimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
-        tags.target_tags.required = False
-        tags.regressor_tags.poor_score = True  # it learns nothing from y
+        # It has no target: the model, not y, decides the values and the shape of the output.
+        tags.target_tags.required = tags.target_tags.single_output = False
+        tags.regressor_tags.poor_score = True
         return tags
 
 

@@ -1,6 +1,7 @@
 """The one meaning of ``inputs``, and the base of the transformers that can stand in it."""
 
 import operator
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -38,11 +39,22 @@ class InputTransformer(TransformerMixin, Estimator):
         X : array-like of shape (n_samples, n_features), optional
         y : ignored
         """
-        self._forget()
-        self._law_, _ = fit_law(self, self._declare(width(X)), X)
-        self.n_components_ = self._law_.n_components
-        self._describe(self._law_.blocks[0].law)
-        self._fitted_ = True
+        with self._fitting():
+            self._law_, _ = fit_law(self, self._declare(width(X)), X)
+            self.n_components_ = self._law_.n_components
+            self._describe(self._law_.blocks[0].law)
+        return self
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as in scikit-learn. If one changes, the fit is discarded.
+
+        A fitted input survives ``clone``, so a search over its parameters would otherwise try
+        the same law every time.
+        """
+        before = self.get_params()
+        super().set_params(**params)
+        if any(name not in before or before[name] is not value for name, value in params.items()):
+            self._forget()
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -156,11 +168,6 @@ class LawCache:
         return self._law
 
 
-def same_inputs(first: Any, second: Any) -> bool:
-    """Tell whether both are made of the very same objects."""
-    return _identical(_sources(first), _sources(second))
-
-
 def _identical(first: list[Any], second: list[Any]) -> bool:
     return len(first) == len(second) and all(map(operator.is_, first, second))
 
@@ -169,8 +176,13 @@ def _sources(inputs: Any) -> list[Any]:
     if isinstance(inputs, InputTransformer):
         return [inputs._law_] if is_fitted(inputs) else _sources(inputs.get_params())
     if isinstance(inputs, Mapping):
-        return [part for key, item in inputs.items() for part in (key, *_sources(item))]
+        return [part for key, item in inputs.items() for part in (_interned(key), *_sources(item))]
     return [part for item in inputs for part in _sources(item)] if is_list(inputs) else [inputs]
+
+
+def _interned(key: Any) -> Any:
+    # get_params builds nested names anew on every call.
+    return sys.intern(key) if type(key) is str else key
 
 
 def _entry(item: Any, label: str) -> Law:

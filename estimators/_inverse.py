@@ -44,12 +44,11 @@ class Inverse(TransformerMixin, Estimator):
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Check the transformer, and the standard normal values ``X`` if any."""
-        self._forget()
-        law = self._law(width(X))
-        if X is not None:
-            normal_rows(self, law, X)
-        fit_columns(self, X, law.n_components, None)
-        self._fitted_ = True
+        with self._fitting():
+            law = self._law(width(X))
+            if X is not None:
+                normal_rows(self, law, X)
+            fit_columns(self, X, law.n_components, None)
         return self
 
     def transform(self, X: Any) -> Floats:

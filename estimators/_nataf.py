@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from sfem_learn._arrays import Floats
 from sfem_learn._checks import check_choice
 from sfem_learn.distributions._correlation import KINDS, check_correlation, gaussian_correlation
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.distributions._marginal import Marginal
 from sfem_learn.distributions._nataf import Nataf
 
-from ._columns import column_names, positions, width
+from ._columns import column_names, positions
 from ._inputs import InputTransformer, check_keys, is_list
 
 
@@ -61,18 +62,28 @@ class NatafTransformer(InputTransformer):
         elif is_list(given):
             marginals = [Marginal(item, f"marginals[{j}]") for j, item in enumerate(given)]
         else:
-            marginals = [Marginal(given, "marginals")] * (
-                width(self.correlation) or n_features or 1
-            )
+            size = len(self.correlation) if np.ndim(self.correlation) else n_features
+            marginals = [Marginal(given, "marginals")] * (size or 1)
         if self.correlation is None:
             return JointLaw([Nataf(marginals, None)], names=names)
 
-        correlation = check_correlation(self.correlation, len(marginals))
-        if names is not None and labels is not None:
-            order = positions(labels, names, "correlation")
-            correlation = correlation[np.ix_(order, order)]
+        correlation = self.correlation
+        if labels is not None:
+            correlation = _in_order(correlation, labels, names or labels)
+        correlation = check_correlation(correlation, len(marginals))
         law = Nataf(marginals, gaussian_correlation(marginals, correlation, self.kind))
         return JointLaw([law], names=names or labels)
 
     def _describe(self, law: Nataf) -> None:
         self.gaussian_correlation_ = law.correlation.copy()
+
+
+def _in_order(frame: Any, columns: list[str], names: list[str]) -> Floats:
+    """Return a labelled matrix in the order of ``names``. Unlabelled rows follow the columns."""
+    rows = list(getattr(frame, "index", []))
+    if not any(isinstance(row, str) for row in rows):
+        rows = columns
+    matrix = np.asarray(frame)
+    if matrix.shape != (len(rows), len(columns)):
+        return matrix
+    return matrix[np.ix_(*(positions(found, names, "correlation") for found in (rows, columns)))]

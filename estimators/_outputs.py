@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_consistent_length
 
 from sfem_learn._arrays import Floats, nonfinite_rows
@@ -37,8 +36,3 @@ class FieldRegressorMixin(RegressorMixin):
         return r2_score(
             y, self.predict(X), sample_weight=sample_weight, multioutput="variance_weighted"
         )
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags

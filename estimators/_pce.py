@@ -4,6 +4,7 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sfem_learn._arrays import Floats, Ints
@@ -87,7 +88,11 @@ class PCERegressor(FieldRegressorMixin, Estimator):
             In physical units.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         """
-        self._forget()
+        with self._fitting():
+            self._fit(X, y)
+        return self
+
+    def _fit(self, X: Any, y: Any) -> None:
         degree, q_norm = self._checked_parameters()
         if X is None:
             raise ValueError("PCERegressor is fitted to runs: give X and y.")
@@ -123,10 +128,8 @@ class PCERegressor(FieldRegressorMixin, Estimator):
                 f"With {len(self.multi_indices_)} terms and {len(X)} runs, some run alone fixes a "
                 "coefficient, so loo_error_ is undefined and nothing checks this fit. Add runs "
                 "or lower degree.",
-                stacklevel=2,
+                stacklevel=3,
             )
-        self._fitted_ = True
-        return self
 
     def predict(self, X: Any) -> Floats:
         """Evaluate the expansion on ``(n_samples, n_features)``, giving rows like ``y``'s."""
@@ -160,14 +163,14 @@ class PCERegressor(FieldRegressorMixin, Estimator):
                 f"Columns {listed(names[j] for j in np.unique(pairs))} of X are correlated, but "
                 "with inputs=None the mean, the variance and Sobol' indices take them as "
                 "independent. Describe them with a NatafTransformer.",
-                stacklevel=3,
+                stacklevel=4,
             )
         if len(Z.T) and (far := germ.implausible(Z)).any():
             names = [name for name, own in self._groups().items() if far[own].any()]
             warnings.warn(
                 f"Inputs {listed(names)} have runs more than 10 standard deviations into the tail "
                 "of their declared law. Check the order of the columns, and the units.",
-                stacklevel=3,
+                stacklevel=4,
             )
         return germ, Z
 
@@ -177,3 +180,8 @@ class PCERegressor(FieldRegressorMixin, Estimator):
             return self._law_.groups()
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)])
         return {name: np.array([j]) for j, name in enumerate(names)}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags

@@ -35,14 +35,16 @@ class ReliabilityEstimator(Estimator):
             Observed inputs, for what ``inputs`` leaves open. The limit state is not run on them.
         y : ignored
         """
-        self._forget()
-        n_features = width(X) or getattr(self.limit_state, "n_features_in_", None)
-        law, _ = fit_law(self, declare(self.inputs, n_features), X)
-        if law.n_components == 0:
-            raise ValueError("Every input is a constant, so there is no probability to estimate.")
-        g = LimitState(as_function(self.limit_state, law.names, "limit_state"), law)
-        failure = self._estimate(g, law)
-        self.n_calls_, self.converged_, self._fitted_ = g.n_calls, not failure, True
+        with self._fitting():
+            n_features = width(X) or getattr(self.limit_state, "n_features_in_", None)
+            law, _ = fit_law(self, declare(self.inputs, n_features), X)
+            if law.n_components == 0:
+                raise ValueError(
+                    "Every input is a constant, so there is no probability to estimate."
+                )
+            g = LimitState(as_function(self.limit_state, law.names, "limit_state"), law)
+            failure = self._estimate(g, law)
+            self.n_calls_, self.converged_ = g.n_calls, not failure
         if failure:
             message = f"{type(self).__name__} did not converge: {failure}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -14,7 +14,7 @@ from sfem_learn._table import Table
 from sfem_learn.sensitivity._sobol import VarianceShares, regrouped
 
 from ._base import Estimator, is_fitted
-from ._inputs import same_inputs
+from ._inputs import declare
 from ._pce import PCERegressor
 
 _POOR_ERROR = 0.05
@@ -34,7 +34,7 @@ class SobolAnalyzer(Estimator):
     model : PCERegressor, optional
         A fitted one for ``fit()``. ``fit(X, y)`` fits a clone of it, or a default one.
     inputs : optional
-        As for ``InputSpace``; for ``fit(X, y)``, where the model has none.
+        As for ``InputSpace``; for ``fit(X, y)``, where it replaces the model's own.
     groups : dict, optional
         From a name to inputs, by name or position, that count as one. The other inputs follow.
 
@@ -74,8 +74,14 @@ class SobolAnalyzer(Estimator):
         X : array-like of shape (n_samples, n_features), optional
         y : array-like of shape (n_samples,) or (n_samples, n_outputs), optional
         """
-        self._forget()
-        pce = self.surrogate_ = self._surrogate(X, y)
+        with self._fitting():
+            self._analyse(self._surrogate(X, y))
+        for doubt in self._doubts(self.surrogate_):
+            warnings.warn(doubt, stacklevel=2)
+        return self
+
+    def _analyse(self, pce: PCERegressor) -> None:
+        self.surrogate_ = pce
         groups = regrouped(pce._groups(), self.groups)
         self.n_features_in_ = pce.n_features_in_
         if hasattr(pce, "feature_names_in_"):
@@ -86,10 +92,6 @@ class SobolAnalyzer(Estimator):
         self.first_order_ = self._shares_.first_order()[self._outputs_]
         self.total_order_ = self._shares_.total_order()[self._outputs_]
         self.constant_outputs_ = self._shares_.constant & (pce.output_errors_ == 0)
-        for doubt in self._doubts(pce):
-            warnings.warn(doubt, stacklevel=2)
-        self._fitted_ = True
-        return self
 
     @property
     def second_order_(self) -> Floats:
@@ -120,18 +122,19 @@ class SobolAnalyzer(Estimator):
                 f"model must be a PCERegressor; got {model!r:.200}. For any other model, run it "
                 "on inputs.sample(n) and use SobolAnalyzer(inputs=inputs).fit(X, y)."
             )
-        reading = X is None and y is None
-        if reading and not is_fitted(model):
+        if X is not None or y is not None:
+            changes = {} if self.inputs is None else {"inputs": self.inputs}
+            return clone(model).set_params(**changes).fit(X, y)
+        if not is_fitted(model):
             raise ValueError("fit() needs a fitted PCERegressor as model; else use fit(X, y).")
-        if self.inputs is not None and (reading or model.inputs is not None):
-            if not same_inputs(self.inputs, model.inputs):
+        if self.inputs is not None:
+            law = declare(self.inputs, model.n_features_in_)
+            if model._law_ is None or not model._law_.agrees_with(law):
                 raise ValueError(
                     "inputs differs from the model's own, for which its indices hold. Leave it "
                     "out, or fit an expansion with these inputs."
                 )
-        elif self.inputs is not None:
-            model = clone(model).set_params(inputs=self.inputs)
-        return model if reading else clone(model).fit(X, y)
+        return model
 
     def _doubts(self, pce: PCERegressor) -> list[str]:
         doubts = []

@@ -44,8 +44,8 @@ args = parser.parse_args()
 # %%
 # The mesh: 40 m by 12 m of soil, finest at the edges of a 4 m footing
 def write_site(path):
-    right = np.r_[0, 0.8, 1.4, 1.8, 2 + np.geomspace(0.4, 18.4, 11) - 0.4]
-    grid = skfem.MeshTri.init_tensor(np.r_[-right[:0:-1], right], 0.8 - np.geomspace(0.8, 12.8, 12))
+    right = np.r_[0, 0.8, 1.4, 1.8, 2 + np.geomspace(0.6, 18.6, 14) - 0.6]
+    grid = skfem.MeshTri.init_tensor(np.r_[-right[:0:-1], right], 2 - np.geomspace(2, 14, 14))
     edges = grid.facets[:, grid.boundary_facets()]
     x, y = grid.p[:, edges].mean(axis=1)
     curves = np.select([y < -11.99, abs(x) > 19.99, abs(x) < 2], [1, 2, 3], default=4)
@@ -105,7 +105,7 @@ print(sobol.summary(), end="\n\n")
 # %%
 # The probability of failure, from the solver itself and from the surrogate
 form = FORM(lambda X: args.limit - settlement.predict(X)[:, centre], inputs)
-sampling = MonteCarlo(lambda X: args.limit - pce.predict(X), inputs, 300_000, random_state=1)
+sampling = MonteCarlo(lambda X: args.limit - pce.predict(X), inputs, 200_000, random_state=1)
 print(f"P(settlement > {1e3 * args.limit:g} mm)")
 print(compare_reliability({"FORM on the solver": form, "Monte Carlo on the surrogate": sampling}))
 print(f"Solver calls: {len(X)} for the surrogate and {form.n_calls_} for FORM")
@@ -126,13 +126,13 @@ for ax in (top_left, top_right):
     ax.set(xlabel="x (m)", ylabel="y (m)")
 
 millimetres = 1e3 * pce.predict(inputs.sample(20_000, random_state=2))
-_, bins, _ = bottom_left.hist(millimetres, 70, density=True, label="surrogate")
+_, bins, _ = bottom_left.hist(millimetres, 72, density=True, label="surrogate")
 bottom_left.hist(
-    1e3 * fields[:, centre], bins[::2], density=True, histtype="step", label="solver runs"
+    1e3 * fields[:, centre], bins[::3], density=True, histtype="step", label="solver runs"
 )
 bottom_left.axvline(1e3 * args.limit, color="tab:red", label=f"limit: Pf = {sampling.pf_:.1e}")
 bottom_left.set(title="Settlement of the footing's centre", xlabel="mm", ylabel="density (1/mm)")
-bottom_left.legend()
+bottom_left.legend(loc="upper right", framealpha=1)
 
 SobolDisplay.from_estimator(sobol, ax=bottom_right)
 bottom_right.set_title("Sobol' indices")

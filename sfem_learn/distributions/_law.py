@@ -46,6 +46,13 @@ class Law(ABC):
         """Return the law with whatever its user left open estimated from ``X``."""
         return self
 
+    def agrees_with(self, other: "Law") -> bool:
+        """Tell whether both laws map some arbitrary points alike."""
+        if (self.n_features, self.n_components) != (other.n_features, other.n_components):
+            return False
+        U = np.random.default_rng(0).standard_normal((8, self.n_components))
+        return np.allclose(self.from_normal(U), other.from_normal(U), rtol=1e-9, atol=0)
+
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 

@@ -72,8 +72,9 @@ class Marginal(Law):
         return self._parameters["loc"] + self._parameters["scale"] * U
 
     def outside(self, X: Floats) -> Bools:
-        below = self.low - ROUNDING * abs(self.low) > X
-        return below | (self.high + ROUNDING * abs(self.high) < X)
+        size = max((abs(end) for end in (self.low, self.high) if math.isfinite(end)), default=0)
+        slack = min(ROUNDING * size, 1e-3 * (self.high - self.low))
+        return (self.low - slack > X) | (self.high + slack < X)
 
     def quadrature(self) -> tuple[Floats, Floats, Floats]:
         """Return nodes ``u``, values ``x(u)`` and weights for expectations.

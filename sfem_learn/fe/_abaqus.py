@@ -16,7 +16,7 @@ import numpy as np
 from ._raw import Cells, RawMesh
 from ._text import checked_name, decode
 
-_PLANE = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8"}
+_PLANE = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9"}
 _SOLID = {4: "tetra", 6: "wedge", 8: "hexahedron", 10: "tetra10", 15: "wedge15", 20: "hexahedron20"}
 # The corners of faces S1, S2 and so on.
 _FACES: dict[str, tuple[str, list[tuple[int, ...]]]] = {
@@ -177,6 +177,8 @@ class _Deck:
             if len(pending) == size + 1:
                 if pending[0] in self.elements:
                     raise ValueError(f"element {pending[0]} is defined more than once.")
+                if kind == "line3":  # Abaqus puts the mid-side node between the ends
+                    pending[2:] = pending[:1:-1]
                 self.elements[pending[0]] = kind, pending[1:]
                 numbers.append(pending[0])
                 pending = []

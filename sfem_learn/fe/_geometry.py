@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import skfem
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats, Ints, row_chunks
 from .._checks import listed
 
 
@@ -88,25 +88,32 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
     refdom = mesh.refdom
     offsets = np.einsum("fi,if->f", refdom.normals, refdom.p[:, [f[0] for f in refdom.facets]])
     elements, references = np.empty(len(points), dtype=int), np.empty(points.T.shape)
-    for k, point in enumerate(points):
-        near = np.flatnonzero(((low <= point) & (point <= high)).all(axis=1))
-        reference, found = _invert(mesh, nodes[:, :, near] - point[:, None, None])
+    for rows in row_chunks(len(points), low.size):
+        chunk = points[rows]
+        which, near = np.nonzero(((low <= chunk[:, None]) & (chunk[:, None] <= high)).all(axis=2))
+        reference, found = _invert(mesh, nodes[:, :, near] - chunk[which].T[:, None])
         beyond = np.where(found, (reference.T @ refdom.normals.T - offsets).max(axis=1), np.inf)
-        if not (beyond <= 1e-4).any():
-            raise ValueError(f"The point {tuple(point.tolist())} lies outside the mesh.")
-        elements[k], references[:, k] = near[beyond.argmin()], reference[:, beyond.argmin()]
+        # A point on a curved boundary can lie just outside the elements that approximate it.
+        for k in np.setdiff1d(np.arange(len(chunk)), which[beyond <= 1e-4]):
+            raise ValueError(f"The point {tuple(chunk[k].tolist())} lies outside the mesh.")
+        order = np.lexsort((beyond, which))
+        best = order[np.searchsorted(which, np.arange(len(chunk)))]
+        elements[rows], references[:, rows] = near[best], reference[:, best]
     return elements, references
 
 
-def _invert(mesh: Any, nodes: Floats) -> tuple[Floats, Any]:
+def _invert(mesh: Any, nodes: Floats) -> tuple[Floats, Bools]:
     """Find by Newton's method where elements with these ``(dim, a, e)`` nodes reach the origin."""
     reference = np.tile(mesh.refdom.p.mean(axis=1, keepdims=True), nodes.shape[2])
-    for _ in range(30):
-        values, slopes = shape_values(mesh.elem(), reference)
-        inverse = np.linalg.pinv(np.einsum("iae,aje->eij", nodes, slopes))
-        step = np.einsum("eji,iae,ae->je", inverse, nodes, values)
-        reference = np.clip(reference - step, -0.5, 1.5)
-        found = np.abs(step).max(axis=0) < 1e-10
-        if found.all():
+    found, active = np.zeros(nodes.shape[2], dtype=bool), np.arange(nodes.shape[2])
+    for _ in range(20):
+        values, slopes = shape_values(mesh.elem(), reference[:, active])
+        inverse = np.linalg.pinv(np.einsum("iae,aje->eij", nodes[:, :, active], slopes))
+        step = np.einsum("eji,iae,ae->je", inverse, nodes[:, :, active], values)
+        before = reference[:, active]
+        reference[:, active] = np.clip(before - step, -0.5, 1.5)
+        found[active] = np.abs(step).max(axis=0) < 1e-10
+        active = active[np.abs(reference[:, active] - before).max(axis=0) >= 1e-10]
+        if not len(active):
             break
     return reference, found

@@ -1,8 +1,8 @@
 """Gmsh files of versions 2.2 and 4.1, text and binary.
 
-meshio loses part of a group whose curve is reversed, and a name that is used in two
-dimensions; it fails on files saved with all elements. A support that is silently shorter
-than drawn gives a wrong number, so these files are read here.
+meshio silently drops a reversed curve from its physical group in version 4.1, and keeps one
+group of a name that is used in two dimensions. A support that is shorter than drawn gives a
+wrong number, so these files are read here.
 """
 
 import re

@@ -17,13 +17,14 @@ _LONGEST_STEP = 8.0
 _FURTHEST = 37.0  # probabilities underflow beyond this
 _SHORTEST_FRACTION = 1e-3
 _PROBE_ANGLE = 0.1
+_CURVED = 3.0  # the factor on Pf from which curvature is reported
 
 
 @dataclass(frozen=True, eq=False)
 class DesignPoint:
     """Where the search ended: ``u = beta * alpha``. Both are NaN if that is far from ``g = 0``.
 
-    ``failure`` says why it did not converge; ``doubt``, why one point may not be enough.
+    ``failure`` says why it did not converge; ``doubt``, why a plane through it may mislead.
     """
 
     beta: float
@@ -39,27 +40,33 @@ def find_design_point(
     """Search from the origin, with finite differences of size ``step``."""
     search, doubt = _Search(g, step), ""
     if search.is_flat():
-        doubt = "the limit state has no slope at the median inputs"
+        doubt = "there is no slope at the median inputs, so there may be several design points"
         # Any direction does, as long as it is not a line of symmetry.
         direction = np.random.default_rng(0).uniform(0.5, 1.5, g.dimension)
         search.restart(direction / np.linalg.norm(direction))
 
     failure, n_iter = "", 0
     while not failure:
+        nearer = None
         if search.is_flat():
             failure = "the limit state is flat, or never reaches zero"
-        elif search.has_converged(tol) and (nearer := search.nearer_point(tol)) is None:
             break
-        elif n_iter == max_iter:
+        if search.has_converged(tol):
+            nearer, log_factor = search.survey(tol)
+            if nearer is None:
+                if abs(log_factor) > np.log(_CURVED):
+                    doubt = "the limit state is strongly curved at the design point"
+                break
+        if n_iter == max_iter:
             failure = f"max_iter = {max_iter} was reached"
-        else:
-            n_iter += 1
-            on_iteration()
-            if search.has_converged(tol) and nearer is not None:
-                doubt = "the search passed a saddle point of the distance to the limit state"
-                search.restart(nearer)
-            elif not search.advance():
-                failure = "no step improved on the last point (is the model noisy or kinked?)"
+            break
+        n_iter += 1
+        on_iteration()
+        if nearer is not None:
+            doubt = "the search passed a saddle, so there may be several design points"
+            search.restart(nearer)
+        elif not search.advance():
+            failure = "no step improved on the last point (is the model noisy or kinked?)"
     if search.is_flat() or abs(search.gap) > max(0.1, tol):
         return DesignPoint(np.nan, np.full(g.dimension, np.nan), n_iter, failure)
     if not failure and search.beta * search.median_value < 0 and abs(search.beta) > tol:
@@ -116,18 +123,24 @@ class _Search:
         self._update(move, move + multiplier * (self.gradient - before) / linalg.norm(before))
         return True
 
-    def nearer_point(self, tol: float) -> Floats | None:
-        """Look along the sphere through the point for the other side of the limit state.
+    def survey(self, tol: float) -> tuple[Floats | None, float]:
+        """Probe the sphere through the design point, once along each tangent.
 
-        A symmetric limit state can lead the search to a point whose neighbours are nearer.
+        Return a probe beyond the limit state, if there is one: symmetry can lead the search to a
+        point whose neighbours are nearer. Else return the logarithm of Breitung's factor
+        ``Π (1 + β κ)^(-1/2)`` for the curvatures along these tangents.
         """
         if len(self.u) == 1 or abs(self.beta) < 0.1:
-            return None
-        tangents = linalg.null_space(self.alpha[None]).T
-        probes = self.beta * (np.cos(_PROBE_ANGLE) * self.alpha + np.sin(_PROBE_ANGLE) * tangents)
-        beyond = -np.sign(self.beta) * self.g(probes) / linalg.norm(self.gradient)
+            return None, 0.0
+        tangents, radius = linalg.null_space(self.alpha[None]).T, abs(self.beta)
+        cos, sin = np.cos(_PROBE_ANGLE), np.sin(_PROBE_ANGLE)
+        probes = self.beta * (cos * self.alpha + sin * tangents)
+        short = np.sign(self.beta) * self.g(probes) / linalg.norm(self.gradient)
         # Errors of the slope and of the last step must not count as a nearer point.
-        return probes[beyond.argmax()] if beyond.max() > tol + self.step else None
+        if short.min() < -(tol + self.step):
+            return probes[short.argmin()], 0.0
+        # The probes fall short of a plane by radius·(1 - cos), and of a sphere not at all.
+        return None, -0.5 * np.log(np.maximum(short / (radius * (1 - cos)), 0.01)).sum()
 
     def _linearise(self, u: Floats, value: float | None) -> tuple[float, Floats]:
         shifts = self.step * np.eye(len(u))

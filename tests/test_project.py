@@ -1,0 +1,51 @@
+"""The examples in docstrings and docs run, and imports point one way."""
+
+import ast
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PUBLIC = [
+    getattr(module, name)
+    for package in ("distributions", "estimators", "fe", "plotting")
+    for module in [importlib.import_module(f"sfem_learn.{package}")]
+    for name in module.__all__
+]
+
+
+@pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
+def test_every_public_name_has_an_example_that_runs(item):
+    test = doctest.DocTestParser().get_doctest(item.__doc__, {item.__name__: item}, "", None, 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/inputs.md", "docs/models.md", "docs/methods.md"]
+)
+def test_the_code_in_the_docs_runs(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                yield from f"{getattr(node, 'module', '')}.{alias.name}".split(".")
+
+
+def test_imports_point_one_way():
+    for path in [*ROOT.glob("sfem_learn/*/*.py"), *ROOT.glob("estimators/*.py")]:
+        layer, forbidden = path.parent.name, {"estimators", "matplotlib", "openturns"}
+        if layer in ("chaos", "distributions", "reliability", "runs", "sensitivity"):
+            forbidden |= {"fe", "fields", "skfem"}
+        if layer == "plotting":
+            forbidden.remove("matplotlib")
+        assert not forbidden & set(imports(path)), path
