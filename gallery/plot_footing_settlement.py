@@ -89,8 +89,8 @@ print(
 )
 
 # %%
-# A surrogate from 300 runs, with its degree chosen by cross-validation
-X = inputs.sample(300, random_state=0)
+# A surrogate from 600 runs, with its degree chosen by cross-validation
+X = inputs.sample(600, random_state=0)
 fields = settlement.predict(X)
 search = GridSearchCV(PCERegressor(inputs, solver="omp"), {"degree": [1, 2, 3, 4]})
 pce = search.fit(X, fields[:, centre]).best_estimator_
@@ -108,6 +108,7 @@ form = FORM(lambda X: args.limit - settlement.predict(X)[:, centre], inputs)
 sampling = MonteCarlo(lambda X: args.limit - pce.predict(X), inputs, 200_000, random_state=1)
 print(f"P(settlement > {1e3 * args.limit:g} mm)")
 print(compare_reliability({"FORM on the solver": form, "Monte Carlo on the surrogate": sampling}))
+print("The interval is that of sampling alone; the surrogate's error in the tail adds to it.")
 print(f"Solver calls: {len(X)} for the surrogate and {form.n_calls_} for FORM")
 
 # %%
