@@ -24,7 +24,7 @@ class FORM(ReliabilityEstimator):
     design points, but cannot see a separate region of failure.
 
     An iteration costs a call for each standard normal variable, sent as one batch, and one or
-    more for the line search. A last batch probes the curvature.
+    more for the line search. A last batch checks the slopes and the curvature.
 
     Parameters
     ----------

@@ -1,5 +1,6 @@
 """The one meaning of ``inputs``, and the base of the transformers that can stand in it."""
 
+import copy
 import operator
 import sys
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,8 @@ from ._columns import as_rows, check_columns, column_names, fit_columns, names_i
 class InputTransformer(TransformerMixin, Estimator):
     """A law of inputs, with its map to independent standard normal variables."""
 
+    _forgets_on_change = True
+
     def _declare(self, n_features: int | None) -> JointLaw:
         """Return the law as far as the parameters define it, for data of this width if any."""
         raise NotImplementedError
@@ -45,17 +48,9 @@ class InputTransformer(TransformerMixin, Estimator):
             self._describe(self._law_.blocks[0].law)
         return self
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, as in scikit-learn. If one changes, the fit is discarded.
-
-        A fitted input survives ``clone``, so a search over its parameters would otherwise try
-        the same law every time.
-        """
-        before = self.get_params()
-        super().set_params(**params)
-        if any(name not in before or before[name] is not value for name, value in params.items()):
-            self._forget()
-        return self
+    def __sklearn_clone__(self) -> Self:
+        # A search clones the inputs in its grid too, and must not learn them anew from the runs.
+        return copy.deepcopy(self) if is_fitted(self) else super().__sklearn_clone__()
 
     def transform(self, X: Any) -> Floats:
         """Map ``(n_samples, n_features)`` physical values to ``(n_samples, n_components_)``."""

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
 
 from sfem_learn._arrays import Floats
 from sfem_learn.fe._problem import Problem
@@ -36,6 +37,8 @@ def as_function(model: Any, names: Sequence[str] | None, label: str) -> Callable
 
 
 def _own_names(model: Any) -> list[str] | None:
+    while isinstance(model, Pipeline):
+        model = model[0]
     if hasattr(model, "_input_names"):
         names = model._input_names()
     else:

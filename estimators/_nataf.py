@@ -64,6 +64,11 @@ class NatafTransformer(InputTransformer):
         else:
             size = len(self.correlation) if np.ndim(self.correlation) else n_features
             marginals = [Marginal(given, "marginals")] * (size or 1)
+            if not size:
+                raise ValueError(
+                    "One marginal does not say how many inputs there are. Give a list of "
+                    "marginals, a correlation matrix, or data with fit(X)."
+                )
         if self.correlation is None:
             return JointLaw([Nataf(marginals, None)], names=names)
 

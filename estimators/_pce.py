@@ -9,14 +9,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from sfem_learn._arrays import Floats, Ints
 from sfem_learn._checks import check_choice, check_count, check_number, listed
-from sfem_learn.chaos._germ import Germ, correlated_pairs, germ_of_data, germ_of_law
-from sfem_learn.chaos._regression import MAX_DEGREE, SEARCH_DEGREE, SOLVERS, regress
+from sfem_learn.chaos._coverage import design_doubts, unseen_variance
+from sfem_learn.chaos._germ import Germ, germ_of_data, germ_of_law
+from sfem_learn.chaos._regression import MAX_DEGREE, SEARCH_DEGREE, SOLVERS, distinct_runs, regress
 from sfem_learn.distributions._joint import JointLaw
 
 from ._base import Estimator
 from ._columns import check_columns, fit_columns, width
 from ._inputs import declare, fit_law
 from ._outputs import FieldRegressorMixin, check_outputs
+
+POOR_ERROR = 0.05  # the share of the variance from which an error is worth a warning
 
 
 class PCERegressor(FieldRegressorMixin, Estimator):
@@ -39,6 +42,8 @@ class PCERegressor(FieldRegressorMixin, Estimator):
     q_norm : float, default=1
         In (0, 1]. A term is a candidate if ``Σ k_j^q <= degree^q``, so a lower value drops
         interactions first.
+    verbose : bool, default=False
+        Show the progress of the search for the degree.
 
     Attributes
     ----------
@@ -73,11 +78,14 @@ class PCERegressor(FieldRegressorMixin, Estimator):
         degree: int | str = "auto",
         solver: str = "auto",
         q_norm: float = 1.0,
+        *,
+        verbose: bool = False,
     ) -> None:
         self.inputs = inputs
         self.degree = degree
         self.solver = solver
         self.q_norm = q_norm
+        self.verbose = verbose
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the coefficients.
@@ -85,7 +93,7 @@ class PCERegressor(FieldRegressorMixin, Estimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            In physical units.
+            In physical units. Exact copies of a run count once.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         """
         with self._fitting():
@@ -104,9 +112,12 @@ class PCERegressor(FieldRegressorMixin, Estimator):
         y = check_outputs(self, X, y)
         if len(X) < 2:
             raise ValueError("1 sample cannot determine an expansion; give more runs.")
-        germ, Z = self._variables(X, SEARCH_DEGREE if degree is None else degree)
+        highest = SEARCH_DEGREE if degree is None else degree
+        germ = germ_of_data(X, highest) if self._law_ is None else germ_of_law(self._law_, highest)
         Y = y.reshape(len(y), -1)
-        result = regress(germ, Z, Y, degree, self.solver, q_norm)
+        runs = distinct_runs(X, Y)
+        Z, Y = germ(X)[runs], Y[runs]
+        result = regress(germ, Z, Y, degree, self.solver, q_norm, bool(self.verbose))
 
         expansion = self._expansion_ = result.expansion
         self._scalar_ = y.ndim == 1
@@ -123,13 +134,10 @@ class PCERegressor(FieldRegressorMixin, Estimator):
         )
         spread = Y.var(axis=0)
         self.loo_error_ = float(result.errors @ spread / spread.sum()) if spread.any() else 0.0
-        if np.isnan(self.loo_error_):
-            warnings.warn(
-                f"With {len(self.multi_indices_)} terms and {len(X)} runs, some run alone fixes a "
-                "coefficient, so loo_error_ is undefined and nothing checks this fit. Add runs "
-                "or lower degree.",
-                stacklevel=3,
-            )
+        unseen = unseen_variance(expansion.variance, Y, result.errors * result.inflation)
+        self._law_errors_ = np.maximum(result.errors * result.inflation, unseen)
+        for doubt in self._doubts(germ, Z, result.inflation, unseen):
+            warnings.warn(doubt, stacklevel=3)
 
     def predict(self, X: Any) -> Floats:
         """Evaluate the expansion on ``(n_samples, n_features)``, giving rows like ``y``'s."""
@@ -153,26 +161,28 @@ class PCERegressor(FieldRegressorMixin, Estimator):
             raise ValueError(f"degree = {degree} is above the limit of {MAX_DEGREE}.")
         return degree, q_norm
 
-    def _variables(self, X: Floats, degree: int) -> tuple[Germ, Floats]:
-        """Return the germ and its values, warning where the runs contradict it."""
-        germ = germ_of_data(X, degree) if self._law_ is None else germ_of_law(self._law_, degree)
-        Z = germ(X)
-        if self._law_ is None and len(pairs := correlated_pairs(Z)):
-            names = list(self._groups())
-            warnings.warn(
-                f"Columns {listed(names[j] for j in np.unique(pairs))} of X are correlated, but "
-                "with inputs=None the mean, the variance and Sobol' indices take them as "
-                "independent. Describe them with a NatafTransformer.",
-                stacklevel=4,
+    def _doubts(self, germ: Germ, Z: Floats, inflation: float, unseen: Floats) -> list[str]:
+        doubts = list(design_doubts(germ, Z, self._groups(), declared=self._law_ is not None))
+        if np.isnan(self.loo_error_):
+            doubts.append(
+                f"With {len(self.multi_indices_)} terms and {len(Z)} runs, some run alone fixes a "
+                "coefficient, so loo_error_ is undefined and nothing checks this fit. Add runs "
+                "or lower degree."
             )
-        if len(Z.T) and (far := germ.implausible(Z)).any():
-            names = [name for name, own in self._groups().items() if far[own].any()]
-            warnings.warn(
-                f"Inputs {listed(names)} have runs more than 10 standard deviations into the tail "
-                "of their declared law. Check the order of the columns, and the units.",
-                stacklevel=4,
+        elif inflation > 10 and self.loo_error_ < POOR_ERROR < self.loo_error_ * inflation:
+            doubts.append(
+                f"loo_error_ = {self.loo_error_:.2g} holds only among the runs. They do not pin "
+                f"down degree {self.degree_} in the tails, where the error may be {inflation:.2g} "
+                "times that and spoil the variance. Add runs or lower degree."
             )
-        return germ, Z
+        elif unseen.any():
+            which = "" if self._scalar_ else f" of outputs {listed(np.flatnonzero(unseen))}"
+            doubts.append(
+                f"{unseen.max():.0%} of the expansion's variance{which} lies beyond the runs, "
+                "where loo_error_ cannot check it. Unless the output has heavy tails, variance_ "
+                "and Sobol' indices are wrong: add runs, or lower degree."
+            )
+        return doubts
 
     def _groups(self) -> dict[str, Ints]:
         """Return the expansion's variables for each input."""

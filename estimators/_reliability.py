@@ -17,6 +17,8 @@ from ._models import as_function
 class ReliabilityEstimator(Estimator):
     """Estimates ``P(limit_state(X) <= 0)``."""
 
+    _forgets_on_change = True
+
     limit_state: Any
     inputs: Any
     pf_: float

@@ -15,9 +15,7 @@ from sfem_learn.sensitivity._sobol import VarianceShares, regrouped
 
 from ._base import Estimator, is_fitted
 from ._inputs import declare
-from ._pce import PCERegressor
-
-_POOR_ERROR = 0.05
+from ._pce import POOR_ERROR, PCERegressor
 
 
 class SobolAnalyzer(Estimator):
@@ -27,7 +25,7 @@ class SobolAnalyzer(Estimator):
     with ``x_i``. Both are sums of squared coefficients, so no model is run. An entry of a dict of
     inputs, such as a field or a block of correlated variables, counts as one input.
 
-    It warns if the expansion leaves over 5 % of an output's variance unexplained.
+    It warns if the expansion's error over the inputs' law may pass 5 % of an output's variance.
 
     Parameters
     ----------
@@ -144,12 +142,12 @@ class SobolAnalyzer(Estimator):
                 "the decorrelated variables, which depend on the inputs' order. For one index of "
                 "the whole block, make the NatafTransformer an entry of a dict."
             )
-        poor = np.flatnonzero(~(pce.output_errors_ <= _POOR_ERROR))
+        poor = np.flatnonzero(~(pce._law_errors_ <= POOR_ERROR))
         if len(poor):
             which = "" if pce._scalar_ else f" for outputs {listed(poor)}"
             doubts.append(
-                f"The expansion is too poor to trust its indices{which}: its leave-one-out error "
-                f"is {pce.output_errors_[poor].max():.2g} of the variance. Add runs."
+                f"The expansion is too poor to trust its indices{which}: its estimated error "
+                f"is {pce._law_errors_[poor].max():.2g} of the variance. Add runs."
             )
         if self.constant_outputs_.all():
             doubts.append("The output is constant, so its indices are undefined (NaN).")

@@ -53,6 +53,8 @@ def test_each_path_is_scikit_learns_pursuit_on_its_own_runs():
     training = np.array([np.arange(40) % 4 > 0, np.ones(40)])
     paths = Paths(basis, y[:, None], training, 12)
     vectors = np.stack([paths.extend() for _ in range(12)], axis=1)
+    terms = basis[paths.terms(12)]
+    assert paths.inflation == pytest.approx(1 + np.trace(np.linalg.inv(terms @ terms.T)))
     for rows, own in zip(training > 0, vectors, strict=True):
         columns = basis.T / np.linalg.norm(basis[:, rows], axis=1)
         expected = columns @ orthogonal_mp(columns[rows], y[rows], n_nonzero_coefs=12)

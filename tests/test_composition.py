@@ -26,6 +26,7 @@ from sfem_learn.estimators import (
     NatafTransformer,
     PCERegressor,
     SobolAnalyzer,
+    compare_reliability,
 )
 from sfem_learn.fe import Poisson
 
@@ -80,7 +81,8 @@ def test_fitted_inputs_keep_their_state_and_unfitted_ones_stay_unfitted():
         search = GridSearchCV(PCERegressor(inputs), {"degree": [1, 2]}, n_jobs=2)
         assert search.fit(X, X.prod(axis=1)).best_estimator_.mean_ == pytest.approx(rho)
     assert_array_equal(clone(Inverse(learned)).fit(X).transform(X), learned.inverse_transform(X))
-    assert not hasattr(clone(learned), "gaussian_correlation_")
+    search = GridSearchCV(PCERegressor(degree=2), {"inputs": [learned]}).fit(X, X.prod(axis=1))
+    assert search.best_estimator_.mean_ == pytest.approx(rho)
     unfitted = NatafTransformer([norm()] * 2)
     assert PCERegressor(unfitted).fit(X, X.prod(axis=1)).mean_ == pytest.approx(
         np.corrcoef(X.T)[0, 1]
@@ -88,12 +90,27 @@ def test_fitted_inputs_keep_their_state_and_unfitted_ones_stay_unfitted():
     assert not hasattr(unfitted, "gaussian_correlation_")
 
 
-def test_a_search_over_a_fitted_field_really_changes_it():
+@pytest.mark.parametrize("path", ["inputs", "inputs__E", "inputs__inputs__E"])
+def test_a_search_over_a_fitted_field_really_changes_it(path):
     kl = field(marginal=None).fit()
+    inputs = {"inputs": kl, "inputs__E": {"E": kl}}.get(path, InputSpace({"E": kl}).fit())
     X = kl.sample(30, random_state=0)
-    search = GridSearchCV(PCERegressor(kl, 1), {"inputs__n_components": [1, 3]}).fit(X, X[:, 0])
+    search = GridSearchCV(PCERegressor(inputs, 1), {f"{path}__n_components": [1, 3]}).fit(
+        X, X[:, 0]
+    )
     assert search.cv_results_["mean_test_score"][0] < 0.9 < search.best_score_
     assert kl.n_components_ == kl.n_components == 3
+
+
+def test_a_changed_method_is_run_again():
+    form = FORM(lambda X: X[:, 0] - X[:, 1], {"R": norm(25, 4), "S": norm(10, 3)})
+    for mean, beta in [(25, 3), (30, 4)]:
+        table = compare_reliability([form.set_params(inputs__R=norm(mean, 4))])
+        assert table["beta"] == pytest.approx([beta])
+    with pytest.raises(ValueError, match=r"entries are \['R', 'S'\]"):
+        form.set_params(inputs__Q=norm())
+    with pytest.raises(ValueError, match="replace it as a whole"):
+        form.set_params(inputs__R__mean=1)
 
 
 def test_a_surrogate_gets_its_columns_by_name():
@@ -104,6 +121,7 @@ def test_a_surrogate_gets_its_columns_by_name():
         PCERegressor(inputs).fit(runs.to_numpy(), runs.R - runs.S),
         make_pipeline(InputSpace(inputs), PCERegressor(norm())).fit(runs, runs.R - runs.S),
         ForwardModel(lambda X: X[:, 0] - X[:, 1], inputs),
+        make_pipeline(ForwardModel(lambda X: X[:, 0] - X[:, 1], inputs)),
     ):
         assert clone(FORM(model, backwards)).fit().beta_ == pytest.approx(3)
         with pytest.raises(ValueError, match=r"lacks \['S'\]"):

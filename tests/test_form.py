@@ -93,10 +93,28 @@ def test_no_slope_at_the_origin():
     assert form.beta_ == pytest.approx(6**0.5, abs=1e-7)
 
 
+def test_a_peak_at_the_origin():
+    with pytest.warns(UserWarning, match="several design points"):
+        assert FORM(lambda X: 9 - X[:, 0] ** 2, norm()).fit().beta_ == pytest.approx(3, abs=1e-7)
+
+
 def test_a_saddle_is_not_taken_for_the_design_point():
     with pytest.warns(UserWarning, match="saddle"):
         form = FORM(lambda X: 3 - X[:, 1] - 0.25 * X[:, 0] ** 2, PLANE).fit()
     assert form.beta_ == pytest.approx(8**0.5, abs=1e-7)
+
+
+def test_a_saddle_between_two_axes():
+    with pytest.warns(UserWarning, match="saddle"):
+        form = FORM(lambda X: 4 - X[:, 0] - X[:, 1] * X[:, 2], [norm()] * 3).fit()
+    assert form.beta_ == pytest.approx(7**0.5, abs=1e-7)
+
+
+def test_a_slope_that_is_tiny_at_the_median_is_followed():
+    capacity, stress = lognormal(mean=1e13, cov=0.6), lognormal(mean=20, cov=0.3)
+    form = FORM(lambda X: 1 - 1e3 * X[:, 1] ** 5 / X[:, 0], [capacity, stress]).fit()
+    margin = np.log(capacity.median() / 1e3 / stress.median() ** 5)
+    assert form.beta_ == pytest.approx(margin / np.sqrt(np.log(1.36) + 25 * np.log(1.09)), abs=1e-7)
 
 
 def test_strong_curvature_is_pointed_out():
@@ -105,16 +123,18 @@ def test_strong_curvature_is_pointed_out():
 
 
 def test_a_solver_that_prints_six_digits():
-    inputs = [lognormal(mean=3, cov=0.1), gumbel(mean=1, cov=0.2), lognormal(mean=1, cov=0.1)]
+    inputs = [gumbel(mean=10, cov=0.2), lognormal(mean=25, cov=0.1), lognormal(mean=1, cov=0.05)]
 
     def exact(X):
-        return X[:, 1] * X[:, 2] / X[:, 0]
+        return 1 - X[:, 0] / X[:, 1] / X[:, 2]
 
     def printed(X):
-        return 0.8 - np.array([float(f"{value:.6g}") for value in exact(X)])
+        return 3 - np.array([float(f"{value:.6g}") for value in 3 - exact(X)])
 
+    with pytest.warns(ConvergenceWarning, match="step=1e-2"):
+        FORM(printed, inputs).fit()
     form = FORM(printed, inputs, step=1e-2, tol=1e-2).fit()
-    assert form.beta_ == pytest.approx(FORM(lambda X: 0.8 - exact(X), inputs).fit().beta_, abs=1e-3)
+    assert form.beta_ == pytest.approx(FORM(exact, inputs).fit().beta_, abs=1e-3)
 
 
 @pytest.mark.parametrize(

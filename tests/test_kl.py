@@ -111,7 +111,7 @@ def test_modes_below_round_off_are_not_kept():
     ("changes", "message"),
     [
         ({"n_components": 11}, "10 points"),
-        ({"n_components": 1.5}, "n_components, as a fraction, = 1.5"),
+        ({"n_components": 1.5}, "n_components = 1.5 must be a fraction"),
         ({"n_components": 0}, "at least 1"),
         ({"location": "centroids"}, "needs a mesh"),
         ({"location": "edges"}, "location = 'edges'"),
@@ -129,3 +129,9 @@ def test_modes_below_round_off_are_not_kept():
 def test_bad_parameters(changes, message):
     with pytest.raises((TypeError, ValueError), match=message):
         KLTransformer(**{"mesh": np.linspace(0, 1, 10), "kernel": RBF()} | changes).fit()
+
+
+def test_points_that_are_left_without_variance_are_named():
+    s = np.linspace(0, 1, 101)
+    with pytest.warns(UserWarning, match="under half of it at points"):
+        KLTransformer(np.c_[10 * s, 0.4 * s * (1 - s)], Matern(1.0)).fit()

@@ -102,3 +102,9 @@ def test_a_labelled_correlation_is_matched_by_name():
     expected = NatafTransformer(MARGINALS, CORRELATION).fit().gaussian_correlation_
     for shuffled in (frame.iloc[::-1, ::-1], frame.iloc[:, ::-1]):
         assert_allclose(NatafTransformer(marginals, shuffled).fit().gaussian_correlation_, expected)
+
+
+def test_one_marginal_needs_a_width():
+    assert NatafTransformer(stats.norm(), CORRELATION).fit().n_components_ == 3
+    with pytest.raises(ValueError, match="how many inputs"):
+        NatafTransformer(stats.norm(), 0.5).fit()

@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from sfem_learn.distributions import normal, truncated, uniform
-from sfem_learn.estimators import InputSpace, NatafTransformer, PCERegressor
+from sfem_learn.estimators import InputSpace, NatafTransformer, PCERegressor, SobolAnalyzer
 
 NORMAL = stats.norm()
 
@@ -182,7 +182,7 @@ def test_runs_that_contradict_the_inputs():
         PCERegressor(uniform(1, 2)).fit(X, ishigami(X))
     with pytest.raises(ValueError, match=r"Columns \['x1'\]"):
         PCERegressor(ISHIGAMI_INPUTS).fit(X, ishigami(X)).predict([[0, 4, 0]])
-    with pytest.warns(UserWarning, match=r"Inputs \['E'\].*units"):
+    with pytest.warns(UserWarning, match=r"inputs \['E'\].*units"):
         PCERegressor({"a": NORMAL, "E": normal(mean=2e5, cov=0.01), "b": NORMAL}).fit(
             X, ishigami(X)
         )
@@ -219,4 +219,42 @@ def test_bad_parameters(options, message):
 def test_repeated_runs_do_not_determine_more_terms():
     X = np.repeat([[-1.0], [0], [1]], 5, axis=0)
     with pytest.raises(ValueError, match="do not determine"):
-        PCERegressor(NORMAL, 3, "ols").fit(X, X[:, 0])
+        PCERegressor(NORMAL, 3, "ols").fit(X, np.arange(15))
+
+
+def test_variance_beyond_the_runs_is_pointed_out():
+    X = design([NORMAL] * 2, 200)
+    with pytest.warns(UserWarning, match="lies beyond the runs"):
+        pce = PCERegressor(NORMAL).fit(X, np.sin(2 * X[:, 0]) + X[:, 1] / 2)
+    assert pce.loo_error_ < 0.01
+    with pytest.warns(UserWarning, match="too poor"):
+        SobolAnalyzer(pce).fit()
+
+
+def test_a_given_degree_that_the_runs_cannot_hold_is_pointed_out():
+    X = np.linspace(-2.5, 2.5, 200)[:, None]
+    with pytest.warns(UserWarning, match="holds only among the runs"):
+        assert PCERegressor(NORMAL, 12, "ols").fit(X, np.abs(X[:, 0])).variance_ > 10
+
+
+def test_designs_that_leave_part_of_the_law_unseen():
+    X = design([uniform(-1, 1)] * 2, 20)
+    with pytest.warns(UserWarning, match=r"inputs \['x1'\] do not look like"):
+        PCERegressor(uniform(-1, 1)).fit(X * [1, 0] + [0, 0.5], X[:, 0])
+    one_at_a_time = np.vstack([X * [1, 0], X * [0, 1]])
+    with pytest.warns(UserWarning, match="No run varies"):
+        PCERegressor(uniform(-1, 1)).fit(one_at_a_time, one_at_a_time.sum(axis=1))
+
+
+def test_copies_of_runs_do_not_vouch_for_each_other():
+    X = ISHIGAMI_INPUTS.sample(30, random_state=0)
+    once, twice = (PCERegressor(ISHIGAMI_INPUTS).fit(x, ishigami(x)) for x in (X, np.r_[X, X]))
+    assert once.loo_error_ == twice.loo_error_
+
+
+def test_an_uncorrelated_column_of_a_nataf_block_keeps_its_own_polynomials(capsys):
+    nataf = NatafTransformer([NORMAL, uniform(0, 1), NORMAL], [[1, 0, 0.5], [0, 1, 0], [0.5, 0, 1]])
+    X = design(nataf, 30)
+    pce = PCERegressor(nataf, verbose=True).fit(X, X.sum(axis=1))
+    assert pce.variance_ == pytest.approx(3 + 1 / 12, rel=1e-12)
+    assert "degree" in capsys.readouterr().err

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, constant_columns
+from .._arrays import Floats, constant_columns
 from ..distributions._joint import Block, JointLaw
+from ..distributions._law import Law
 from ..distributions._marginal import Marginal
+from ..distributions._nataf import Nataf
 from ._families import Family, discrete, hermite, legendre
 
 
@@ -31,21 +33,15 @@ class Germ:
 
     def __call__(self, X: Floats) -> Floats:
         Z = np.empty((len(X), len(self.families)))
-        for variable in self.scaled:
-            Z[:, variable.component] = (X[:, variable.column] - variable.centre) / variable.scale
         for block in self.normalised:
             Z[:, block.components] = block.law.to_normal(X[:, block.columns])
+        for variable in self.scaled:
+            Z[:, variable.component] = (X[:, variable.column] - variable.centre) / variable.scale
         return Z
 
     @property
     def max_degrees(self) -> list[int]:
         return [family.max_degree for family in self.families]
-
-    def implausible(self, Z: Floats) -> Bools:
-        """Flag the normal variables with a value that no design would reach."""
-        flags = np.abs(Z).max(axis=0) > 10
-        flags[[variable.component for variable in self.scaled]] = False
-        return flags
 
 
 def germ_of_law(law: JointLaw, degree: int) -> Germ:
@@ -54,20 +50,21 @@ def germ_of_law(law: JointLaw, degree: int) -> Germ:
     Both choices converge for every output of finite variance, which polynomials in a
     heavy-tailed variable, such as a lognormal one, do not.
     """
-    families, scaled, normalised = [], [], []
+    families, scaled, normalised = [hermite(degree)] * law.n_components, [], []
     for leaf in law.leaves():
-        marginal = leaf.law
-        if not (isinstance(marginal, Marginal) and marginal.bounded):
+        bounded = {j: m for j, m in _independent_marginals(leaf.law).items() if m.bounded}
+        if len(bounded) < leaf.law.n_components:
             normalised.append(leaf)
-            families += [hermite(degree)] * leaf.law.n_components
-            continue
-        if marginal.is_uniform:
-            centre, scale = (marginal.high + marginal.low) / 2, (marginal.high - marginal.low) / 2
-            families.append(legendre(degree))
-        else:
-            centre, scale, family = _standardised(*marginal.quadrature()[1:], degree)
-            families.append(family)
-        scaled.append(Variable(leaf.columns.start, leaf.components.start, centre, scale))
+        for j, marginal in bounded.items():
+            if marginal.is_uniform:
+                scale = (marginal.high - marginal.low) / 2
+                centre, family = marginal.low + scale, legendre(degree)
+            else:
+                centre, scale, family = _standardised(*marginal.quadrature()[1:], degree)
+            families[leaf.components.start + j] = family
+            scaled.append(
+                Variable(leaf.columns.start + j, leaf.components.start + j, centre, scale)
+            )
     return Germ(families, scaled, normalised)
 
 
@@ -85,10 +82,10 @@ def germ_of_data(X: Floats, degree: int) -> Germ:
     return Germ(families, scaled, [])
 
 
-def correlated_pairs(Z: Floats) -> Ints:
-    """Return the pairs of standardised columns that are correlated beyond chance."""
-    correlation = np.triu(Z.T @ Z / len(Z), 1)
-    return np.argwhere(np.abs(correlation) > max(0.1, 4.5 / np.sqrt(len(Z))))
+def _independent_marginals(law: Law) -> dict[int, Marginal]:
+    if isinstance(law, Nataf):
+        return {j: law.marginals[j] for j in np.flatnonzero(~law.dependent).tolist()}
+    return {0: law} if isinstance(law, Marginal) else {}
 
 
 def _standardised(values: Floats, weights: Floats, degree: int) -> tuple[float, float, Family]:

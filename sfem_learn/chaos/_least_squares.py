@@ -13,11 +13,17 @@ EXACT = 1e-26  # relative squared errors below this are round-off
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The terms kept, their ``(n_kept, n_outputs)`` coefficients, and the mean squared error of
-    each output on runs that were left out."""
+    each output on runs that were left out.
+
+    ``inflation = 1 + trace((ΨᵀΨ)⁻¹)`` is what an error at the runs grows by over the whole law.
+    It is large if the terms have their variance where there are no runs, as Hermite polynomials
+    of high degree do. No left-out run can show that, and it spoils the moments.
+    """
 
     terms: Ints
     coefficients: Floats
     errors: Floats
+    inflation: float
 
 
 def least_squares(basis: Floats, Y: Floats) -> Solution | None:
@@ -41,13 +47,14 @@ def least_squares(basis: Floats, Y: Floats) -> Solution | None:
     errors = np.full(Y.shape[1], np.nan)
     if freedom.min() > 1e-11:
         errors = np.mean(((Y - Q @ projections) / freedom[:, None]) ** 2, axis=0)
-    return Solution(np.arange(n_terms), coefficients, errors)
+    inverse = linalg.solve_triangular(R, np.eye(n_terms)) / norms[order, None]
+    return Solution(np.arange(n_terms), coefficients, errors, 1 + float(np.sum(inverse**2)))
 
 
-def merit(errors: Floats) -> float:
+def merit(errors: Floats, inflation: float) -> float:
     """Rank a fit of standardised outputs by the logarithm of their geometric mean error.
 
     Each output then counts alike, and one that is pure noise cannot mask gains on the rest.
     """
-    value = float(np.mean(np.log(np.maximum(errors, EXACT))))
+    value = float(np.mean(np.log(np.maximum(errors * inflation, EXACT))))
     return np.inf if np.isnan(value) else value

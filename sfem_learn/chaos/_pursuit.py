@@ -30,20 +30,20 @@ def matching_pursuit(basis: Floats, Y: Floats) -> Solution:
     paths = Paths(basis, Y, training, longest)
 
     held_out = Y.copy()
-    best_merit, best_length, best_errors = np.inf, 1, np.full(Y.shape[1], np.nan)
+    best_merit, best_length, best = np.inf, 1, (np.full(Y.shape[1], np.nan), 1.0)
     for length in range(1, longest + 1):
         vectors = paths.extend()
         held_out -= vectors[fold, np.arange(n), None] * ((vectors * training) @ Y)[fold]
-        errors = np.mean(held_out**2, axis=0)
-        if merit(errors) < best_merit - 1e-6:
-            best_merit, best_length, best_errors = merit(errors), length, errors
-        if errors.max() <= EXACT or length > best_length + max(20, best_length // 2):
+        found = np.mean(held_out**2, axis=0), paths.inflation
+        if merit(*found) < best_merit - 1e-6:
+            best_merit, best_length, best = merit(*found), length, found
+        if found[0].max() <= EXACT or length > best_length + max(20, best_length // 2):
             break
 
     terms = np.sort(paths.terms(best_length))
     norms = np.linalg.norm(basis[terms], axis=1)
     coefficients = linalg.lstsq(basis[terms].T / norms, Y)[0] / norms[:, None]
-    return Solution(terms, coefficients, best_errors)
+    return Solution(terms, coefficients, *best)
 
 
 class Paths:
@@ -57,6 +57,8 @@ class Paths:
         self.basis, self.training, self.length = basis, training, 0
         self.vectors = np.zeros((len(training), longest, basis.shape[1]))
         self.chosen = np.full((len(training), longest), -1)
+        # The last path's vectors in terms of the polynomials that it chose, and their size.
+        self.mixtures, self.inflation = np.eye(longest), 1.0
         if Y.shape[1] > _N_GUIDES:
             # A few random mixtures rank the terms much as all the outputs would.
             Y = Y @ np.random.default_rng(0).standard_normal((Y.shape[1], _N_GUIDES))
@@ -81,12 +83,17 @@ class Paths:
             unfinished = np.sum(self.residuals**2, axis=(1, 2)) > EXACT / 100 * self.energy
             wanted = unfinished & (scores[paths, picks] > 0)
         new, earlier = self.basis[picks], self.vectors[:, : self.length]
+        mixture = self.mixtures[self.length]
         for _ in range(2):  # one pass of Gram-Schmidt loses orthogonality
             overlaps = earlier @ (new * self.training)[:, :, None]
             new = new - (overlaps.transpose(0, 2, 1) @ earlier)[:, 0]
+            mixture -= overlaps[-1, :, 0] @ self.mixtures[: self.length]
         squares = np.sum(new**2 * self.training, axis=1)
         wanted &= squares * self.weights[paths, picks] > 1e-18
-        new *= (wanted / np.sqrt(np.where(wanted, squares, 1)))[:, None]
+        scales = wanted / np.sqrt(np.where(wanted, squares, 1))
+        new *= scales[:, None]
+        mixture *= scales[-1]
+        self.inflation += mixture @ mixture
 
         self.residuals -= (self.residuals @ new[:, :, None]) * (new * self.training)[:, None]
         self.weights[paths, picks] = 0

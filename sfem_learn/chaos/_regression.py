@@ -1,10 +1,12 @@
 """Fit an expansion to runs, choosing the solver and the degree where the user did not."""
 
+import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from tqdm import trange
 
 from .._arrays import Floats, Ints, constant_columns
 from ._expansion import Basis, Expansion
@@ -30,6 +32,7 @@ class Regression:
 
     expansion: Expansion
     errors: Floats
+    inflation: float
     degree: int
     solver: str
 
@@ -44,7 +47,7 @@ class _Candidate:
 
 
 def regress(
-    germ: Germ, Z: Floats, Y: Floats, degree: int | None, solver: str, q_norm: float
+    germ: Germ, Z: Floats, Y: Floats, degree: int | None, solver: str, q_norm: float, verbose: bool
 ) -> Regression:
     """Fit ``(n, n_outputs)`` outputs at the germ's values ``Z``. A degree of None is searched."""
     if degree is not None:
@@ -53,12 +56,12 @@ def regress(
     coefficients, errors = Y[:1].copy(), np.zeros(Y.shape[1])
     if not varying.any():
         constant = Expansion(germ, multi_indices(germ.max_degrees, 0, 1), coefficients)
-        return Regression(constant, errors, degree or 0, "ols" if solver == "auto" else solver)
+        return Regression(constant, errors, 1.0, degree or 0, "ols" if solver == "auto" else solver)
 
     centre, scale = Y[:, varying].mean(axis=0), Y[:, varying].std(axis=0)
     standard = (Y[:, varying] - centre) / scale
     if degree is None:
-        best = _search(germ, Z, standard, solver, q_norm)
+        best = _search(germ, Z, standard, solver, q_norm, verbose)
     else:
         found = list(_candidates(germ, Z, standard, degree, solver, q_norm))
         if not found:
@@ -71,7 +74,16 @@ def regress(
     coefficients[:, varying] = best.solution.coefficients * scale
     coefficients[0, varying] += centre
     errors[varying] = best.solution.errors
-    return Regression(Expansion(germ, best.indices, coefficients), errors, best.degree, best.solver)
+    expansion = Expansion(germ, best.indices, coefficients)
+    return Regression(expansion, errors, best.solution.inflation, best.degree, best.solver)
+
+
+def distinct_runs(X: Floats, Y: Floats) -> Ints:
+    """Return the rows that are no copy of an earlier one: a copy would vouch for its original."""
+    first: dict[bytes, int] = {}
+    for row, (x, y) in enumerate(zip(X, Y, strict=True)):
+        first.setdefault(hashlib.blake2b(x.tobytes() + y.tobytes()).digest(), row)
+    return np.array(list(first.values()))
 
 
 def _check_size(germ: Germ, n: int, degree: int, q_norm: float, solver: str) -> None:
@@ -93,12 +105,14 @@ def _check_size(germ: Germ, n: int, degree: int, q_norm: float, solver: str) -> 
         )
 
 
-def _search(germ: Germ, Z: Floats, Y: Floats, solver: str, q_norm: float) -> _Candidate:
+def _search(
+    germ: Germ, Z: Floats, Y: Floats, solver: str, q_norm: float, verbose: bool
+) -> _Candidate:
     """Raise the degree until that has stopped paying, or the basis is too large."""
     best = next(_candidates(germ, Z, Y, 0, solver, q_norm))
     _check_size(germ, len(Z), 1, q_norm, "auto")
     most = len(Z) - 1 if solver == "ols" else min(_SEARCH_TERMS, _SEARCH_ENTRIES // len(Z))
-    for degree in range(1, SEARCH_DEGREE + 1):
+    for degree in trange(1, SEARCH_DEGREE + 1, desc="degree", disable=not verbose, leave=False):
         if best.solution.errors.max() <= EXACT or degree > max(best.degree, 1) + _PATIENCE:
             break
         n_terms = count_terms(germ.max_degrees, degree, q_norm, most)
@@ -124,8 +138,12 @@ def _candidates(
     if dense is not None:
         # With few runs to spare the leave-one-out error is itself noisy, and could win by luck.
         caution = math.log(n / (n - n_terms)) if n > n_terms else math.inf
-        yield _Candidate(indices, dense, merit(dense.errors) + caution, degree, "ols")
+        yield _Candidate(
+            indices, dense, merit(dense.errors, dense.inflation) + caution, degree, "ols"
+        )
     # With this many runs for each term, dropping terms gains next to nothing.
     if solver == "omp" or (solver == "auto" and (dense is None or n < 20 * n_terms)):
         sparse = matching_pursuit(basis, Y)
-        yield _Candidate(indices[sparse.terms], sparse, merit(sparse.errors), degree, "omp")
+        yield _Candidate(
+            indices[sparse.terms], sparse, merit(sparse.errors, sparse.inflation), degree, "omp"
+        )

@@ -10,7 +10,7 @@ from scipy import linalg
 from scipy.sparse.linalg import eigsh
 
 from .._arrays import Floats, row_chunks
-from .._checks import check_count, check_number
+from .._checks import check_count, check_number, listed
 from ._sites import Sites
 
 MAX_POINTS = 20_000  # the dense covariance matrix then takes 3.2 GB
@@ -44,7 +44,11 @@ def kernel_spectrum(
         if count > n:
             raise ValueError(f"n_components = {count} is more than the field's {n} points.")
     else:
-        count, fraction = 32, check_number("n_components, as a fraction,", n_components, 0, 1)
+        count, fraction = 32, check_number("n_components", n_components)
+        if not 0 < fraction < 1:
+            raise ValueError(
+                f"n_components = {fraction} must be a fraction below 1, or an int ({n} keeps all)."
+            )
 
     variance = _point_variance(kernel, sites.points, unit_variance)
     scale = np.sqrt(sites.weights / variance if unit_variance else sites.weights)
@@ -57,7 +61,9 @@ def kernel_spectrum(
         )
     values, vectors = _leading_pairs(matrix, count)
     while fraction is not None and values.sum() < fraction * total and len(values) < n:
-        values, vectors = _leading_pairs(matrix, 3 * len(values))
+        # No further mode is larger than the last, which bounds the number that is missing.
+        missing = (fraction * total - values.sum()) / max(values[-1], _NOISE * values[0])
+        values, vectors = _leading_pairs(matrix, 2 * (len(values) + int(missing)))
     if values[-1] < -1e-8 * values[0]:
         raise ValueError(f"kernel = {kernel!r} is not positive semi-definite on these points.")
     if fraction is not None:
@@ -72,6 +78,15 @@ def kernel_spectrum(
         )
     count = min(count, resolved)
     modes = vectors[:, :count].T / np.sqrt(sites.weights)
+    held = values[:count] @ modes**2
+    starved = np.flatnonzero(held < 0.5 * (1 if unit_variance else variance))
+    if len(starved) and values[:count].sum() >= 0.9 * total:
+        warnings.warn(
+            f"The modes hold {values[:count].sum() / total:.0%} of the variance, but under half of "
+            f"it at points {listed(starved)}, which stand for little of the domain. Raise "
+            "n_components, or give points on a curve by their arc length.",
+            stacklevel=2,
+        )
     return Spectrum(values[:count].copy(), _with_fixed_signs(modes), total)
 
 

@@ -12,12 +12,13 @@ from scipy import linalg
 
 from .._arrays import Floats
 from ._limit_state import LimitState
+from ._survey import survey
 
 _LONGEST_STEP = 8.0
 _FURTHEST = 37.0  # probabilities underflow beyond this
 _SHORTEST_FRACTION = 1e-3
-_PROBE_ANGLE = 0.1
 _CURVED = 3.0  # the factor on Pf from which curvature is reported
+_ROUGH = "The limit state may have a kink or no zero; if it is noisy, try step=1e-2, tol=1e-2"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ def find_design_point(
 ) -> DesignPoint:
     """Search from the origin, with finite differences of size ``step``."""
     search, doubt = _Search(g, step), ""
-    if search.is_flat():
+    if search.is_stationary():
         doubt = "there is no slope at the median inputs, so there may be several design points"
         # Any direction does, as long as it is not a line of symmetry.
         direction = np.random.default_rng(0).uniform(0.5, 1.5, g.dimension)
@@ -52,9 +53,13 @@ def find_design_point(
             failure = "the limit state is flat, or never reaches zero"
             break
         if search.has_converged(tol):
-            nearer, log_factor = search.survey(tol)
+            found = survey(g, search.u, search.value, search.gradient, step, tol)
+            if found.rough:
+                failure = f"the slopes are unreliable at step = {step:g}. {_ROUGH}"
+                break
+            nearer = found.nearer
             if nearer is None:
-                if abs(log_factor) > np.log(_CURVED):
+                if abs(found.log_factor) > np.log(_CURVED):
                     doubt = "the limit state is strongly curved at the design point"
                 break
         if n_iter == max_iter:
@@ -66,7 +71,7 @@ def find_design_point(
             doubt = "the search passed a saddle, so there may be several design points"
             search.restart(nearer)
         elif not search.advance():
-            failure = "no step improved on the last point (is the model noisy or kinked?)"
+            failure = f"no step improved on the last point. {_ROUGH}"
     if search.is_flat() or abs(search.gap) > max(0.1, tol):
         return DesignPoint(np.nan, np.full(g.dimension, np.nan), n_iter, failure)
     if not failure and search.beta * search.median_value < 0 and abs(search.beta) > tol:
@@ -96,7 +101,13 @@ class _Search:
         return float(self.alpha @ self.u + self.gap)
 
     def is_flat(self) -> bool:
-        return not abs(self.value) < 1e3 * linalg.norm(self.gradient)
+        return not abs(self.value) * 1e-13 < self.step * linalg.norm(self.gradient)
+
+    def is_stationary(self) -> bool:
+        """Tell a true slope from that which a one-sided difference finds at a peak or a trough."""
+        if self.is_flat() or abs(self.gap) < 1e3:
+            return self.is_flat()
+        return not self.g.attempt((self.u - self.step * self.alpha)[None])[0] > self.value
 
     def has_converged(self, tol: float) -> bool:
         sideways = linalg.norm(self.u - (self.alpha @ self.u) * self.alpha)
@@ -122,25 +133,6 @@ class _Search:
         self.value, self.gradient = self._linearise(*found)
         self._update(move, move + multiplier * (self.gradient - before) / linalg.norm(before))
         return True
-
-    def survey(self, tol: float) -> tuple[Floats | None, float]:
-        """Probe the sphere through the design point, once along each tangent.
-
-        Return a probe beyond the limit state, if there is one: symmetry can lead the search to a
-        point whose neighbours are nearer. Else return the logarithm of Breitung's factor
-        ``Π (1 + β κ)^(-1/2)`` for the curvatures along these tangents.
-        """
-        if len(self.u) == 1 or abs(self.beta) < 0.1:
-            return None, 0.0
-        tangents, radius = linalg.null_space(self.alpha[None]).T, abs(self.beta)
-        cos, sin = np.cos(_PROBE_ANGLE), np.sin(_PROBE_ANGLE)
-        probes = self.beta * (cos * self.alpha + sin * tangents)
-        short = np.sign(self.beta) * self.g(probes) / linalg.norm(self.gradient)
-        # Errors of the slope and of the last step must not count as a nearer point.
-        if short.min() < -(tol + self.step):
-            return probes[short.argmin()], 0.0
-        # The probes fall short of a plane by radius·(1 - cos), and of a sphere not at all.
-        return None, -0.5 * np.log(np.maximum(short / (radius * (1 - cos)), 0.01)).sum()
 
     def _linearise(self, u: Floats, value: float | None) -> tuple[float, Floats]:
         shifts = self.step * np.eye(len(u))
