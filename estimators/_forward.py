@@ -28,7 +28,7 @@ class _State:
     def __init__(self) -> None:
         self.n_calls = 0
         self.inputs = LawCache()
-        self.bound: tuple[Problem, JointLaw | None, int, Runner] | None = None
+        self.bound: tuple[tuple[Any, ...], Runner] | None = None
 
 
 class ForwardModel(FieldRegressorMixin, Estimator):
@@ -51,7 +51,8 @@ class ForwardModel(FieldRegressorMixin, Estimator):
     on_error : {"raise", "nan"}, default="raise"
         A run fails if it raises, or gives NaN or infinity. "raise" finishes the batch and then
         raises ``sfem_learn.runs.ModelRunError``, which holds the other results. "nan" warns and
-        returns NaN there; a vectorised call that raised is first repeated row by row.
+        returns NaN there. A vectorised call that raises is repeated row by row to find the
+        cause, and those runs count too.
     verbose : bool, default=False
         Show a progress bar.
 
@@ -114,7 +115,7 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         """
         law = self._law(getattr(self, "n_features_in_", None) or width(X))
         n_features, declared = _columns_of(law)
-        names = declared or column_names(X)
+        names = declared or column_names(X) or self._learned_names()
         if hasattr(self, "n_features_in_") and declared is None:
             X = check_columns(self, X)
         X = as_rows(self, X, n_features, declared)
@@ -141,20 +142,22 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         law = self._law(getattr(self, "n_features_in_", None))
         if law is not None and law.names is not None:
             return law.names
+        return self._learned_names()
+
+    def _learned_names(self) -> Sequence[str] | None:
         own = getattr(self, "feature_names_in_", getattr(self.model, "feature_names_in_", None))
         return None if own is None else list(own)
 
     def _runner(self, law: JointLaw | None, n_features: int, names: Sequence[str] | None) -> Runner:
         check_choice("on_error", self.on_error, ("raise", "nan"))
         if isinstance(self.model, Problem):
-            bound = self._state_.bound
-            if bound is None or bound[:3] != (self.model, law, n_features):
-                bound = self.model, law, n_features, bind(self.model, law, n_features)
-            self._state_.bound = bound
-            return bound[3]
+            key = self.model, law, n_features, None if names is None else tuple(names)
+            if self._state_.bound is None or self._state_.bound[0] != key:
+                self._state_.bound = key, bind(*key)
+            return self._state_.bound[1]
         function = as_function(self.model, names, "model")
         if self.vectorized or hasattr(self.model, "predict"):
-            return BatchRunner(function, isolate=self.on_error == "nan")
+            return BatchRunner(function, exhaustive=self.on_error == "nan")
         return RowRunner(function)
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -63,7 +63,15 @@ def write_site(path):
 mesh = read_mesh(args.mesh or write_site("footing_example.msh"))
 
 # %%
-# The solver gives the settlement of every node; the one that counts is under the footing's centre
+# The solver gives the settlement of every node and, last, of the footing's centre
+if np.ptp(mesh.p[0]) > 1000 or not {"footing", "base", "sides"} <= set(mesh.boundaries):
+    parser.error(
+        f"the mesh must be in metres, with the boundaries footing, base and sides; it is "
+        f"{np.ptp(mesh.p[0]):g} wide and has {list(mesh.boundaries)}"
+    )
+under = np.unique(mesh.facets[:, mesh.boundaries["footing"]])
+x, y = mesh.p[:, under[np.argsort(mesh.p[0, under])]]
+middle = (x[0] + x[-1]) / 2
 footing = Elasticity(
     mesh,
     young="E",
@@ -72,17 +80,15 @@ footing = Elasticity(
     fixed={"base": (0, 0), "sides": (0, None)},
     pressure={"footing": "load"},
     order=2,
+    at=[*mesh.p.T, (middle, np.interp(middle, x, y))],
     direction=(0, -1),
 )
-under = np.unique(mesh.facets[:, mesh.boundaries["footing"]])
-x = mesh.p[0, under]
-centre = under[np.argmin(abs(x - (x.min() + x.max()) / 2))]
 
 soil = KLTransformer(
     mesh, Matern([20, 4], nu=1.5), marginal=lognormal(mean=50e6, cov=0.3), location="centroids"
 ).fit()
 inputs = InputSpace({"E": soil, "load": gumbel(mean=2e5, cov=0.15)}).fit()
-settlement = ForwardModel(footing, inputs, n_jobs=2)
+settlement = ForwardModel(footing, inputs, n_jobs=2, verbose=True)
 print(
     f"{mesh.nelements} elements; {soil.n_components_} modes hold "
     f"{soil.explained_variance_ratio_.sum():.1%} of the soil's variance"
@@ -93,7 +99,7 @@ print(
 X = inputs.sample(600, random_state=0)
 fields = settlement.predict(X)
 search = GridSearchCV(PCERegressor(inputs, solver="omp"), {"degree": [1, 2, 3, 4]})
-pce = search.fit(X, fields[:, centre]).best_estimator_
+pce = search.fit(X, fields[:, -1]).best_estimator_
 print(
     f"Surrogate of degree {pce.degree_}: leave-one-out error {pce.loo_error_:.1e} of the variance"
 )
@@ -104,7 +110,8 @@ print(sobol.summary(), end="\n\n")
 
 # %%
 # The probability of failure, from the solver itself and from the surrogate
-form = FORM(lambda X: args.limit - settlement.predict(X)[:, centre], inputs)
+settlement.set_params(verbose=False)
+form = FORM(lambda X: args.limit - settlement.predict(X)[:, -1], inputs)
 sampling = MonteCarlo(lambda X: args.limit - pce.predict(X), inputs, 200_000, random_state=1)
 print(f"P(settlement > {1e3 * args.limit:g} mm)")
 print(compare_reliability({"FORM on the solver": form, "Monte Carlo on the surrogate": sampling}))
@@ -119,18 +126,16 @@ figure, axes = plt.subplots(2, 2, figsize=(12, 6.4), layout="constrained", heigh
 FieldDisplay(mesh, soil.sample(1, random_state=3)[0] / 1e6, label="MPa").plot(top_left)
 top_left.set_title("Young's modulus: one realisation")
 
-spread = PCERegressor(inputs, pce.degree_).fit(X, fields).variance_ ** 0.5
+spread = PCERegressor(inputs, pce.degree_).fit(X, fields[:, :-1]).variance_ ** 0.5
 FieldDisplay(mesh, 1e3 * spread, label="mm").plot(top_right, cmap="magma")
 top_right.set_title("Standard deviation of the settlement")
 for ax in (top_left, top_right):
-    ax.plot(*mesh.p[:, under[np.argsort(x)]], color="tab:red", lw=4, clip_on=False)
+    ax.plot(x, y, color="tab:red", lw=4, clip_on=False)
     ax.set(xlabel="x (m)", ylabel="y (m)")
 
 millimetres = 1e3 * pce.predict(inputs.sample(20_000, random_state=2))
 _, bins, _ = bottom_left.hist(millimetres, 72, density=True, label="surrogate")
-bottom_left.hist(
-    1e3 * fields[:, centre], bins[::3], density=True, histtype="step", label="solver runs"
-)
+bottom_left.hist(1e3 * fields[:, -1], bins[::3], density=True, histtype="step", label="solver runs")
 bottom_left.axvline(1e3 * args.limit, color="tab:red", label=f"limit: Pf = {sampling.pf_:.1e}")
 bottom_left.set(title="Settlement of the footing's centre", xlabel="mm", ylabel="density (1/mm)")
 bottom_left.legend(loc="upper right", framealpha=1)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+from ._arrays import Floats
+
 
 def is_number(value: object) -> bool:
     """Tell whether ``value`` is a real scalar other than a bool."""
@@ -39,6 +41,14 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} = {value!r} is not one of {listed(choices)}.")
     return value
+
+
+def check_floats(name: str, value: Any, expected: str, advice: str = "") -> Floats:
+    """Return a copy of ``value`` as an array of doubles."""
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be {expected}; got {value!r}. {advice}".strip()) from error
 
 
 def check_generator(random_state: Any) -> np.random.Generator:

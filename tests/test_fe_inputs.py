@@ -105,6 +105,8 @@ def test_a_hinge_is_a_mechanism(banded, monkeypatch):
         ),
         ({"fixed": {"base": (0, 0)}}, "no boundary 'base'.*'bottom'"),
         ({"fixed": {lambda x: x[0] > 9: (0, 0)}}, "selects no part"),
+        ({"fixed": {lambda x: x[1]: (0, 0)}}, "True or False"),
+        ({"fixed": {lambda x: x[0] < 1 and x[1] < 1: (0, 0)}}, "with &"),
         ({"fixed": {"bottom": 0}}, "2 components"),
         ({"fixed": ["bottom"]}, "must be a dict"),
         ({"plane": None}, "plane = None"),

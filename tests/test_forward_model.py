@@ -1,5 +1,7 @@
 import os
 import pickle
+import sys
+import time
 
 import numpy as np
 import pandas as pd
@@ -99,7 +101,8 @@ def test_columns_reach_the_model_by_name():
     assert_allclose(ForwardModel(regression).predict(frame[["b", "a"]]), frame["a"], atol=1e-9)
 
 
-def test_set_up_is_done_once_and_again_after_a_change():
+@pytest.mark.parametrize("named", [True, False])
+def test_set_up_is_done_once_and_again_after_a_change(named):
     class Counting(RBF):
         calls = 0
 
@@ -109,7 +112,7 @@ def test_set_up_is_done_once_and_again_after_a_change():
 
     mesh = skfem.MeshLine(np.linspace(0, 1, 5))
     field = KLTransformer(mesh, Counting(), 2, lognormal(mean=1, cov=0.1))
-    model = ForwardModel(Poisson(mesh, "k", at=0.5), {"k": field})
+    model = ForwardModel(Poisson(mesh, "k", at=0.5), {"k": field} if named else field)
     assert_allclose([model(np.ones((1, 5))) for _ in range(3)], 0.125)
     assert (Counting.calls, model.n_calls_) == (1, 3)
     field.set_params(location="centroids")
@@ -130,3 +133,50 @@ def test_set_up_is_done_once_and_again_after_a_change():
 def test_bad_parameters(model, message):
     with pytest.raises((TypeError, ValueError), match=message):
         model.predict(X)
+
+
+def test_an_infinite_result_is_a_nan_on_request():
+    with pytest.warns(RuntimeWarning, match="1 of 2 runs"):
+        y = ForwardModel(lambda X: np.where(X[:, 0] > 0, 1, np.inf), on_error="nan")(X[:2])
+    assert_array_equal(y, [np.nan, 1])
+
+
+def test_a_vectorised_call_that_exits_is_traced_to_its_row():
+    model = ForwardModel(lambda X: sys.exit(1) if 22 in X else X[:, 0])
+    with pytest.raises(ModelRunError, match=r"rows \[11\].*SystemExit") as caught:
+        model.predict(X)
+    assert_array_equal(caught.value.results[:11], X[:11, 0])
+    assert model.n_calls_ == 24
+
+
+def test_a_function_that_always_raises_is_not_tried_on_every_row():
+    model = ForwardModel(lambda X: 1 / 0)
+    with pytest.raises(ModelRunError, match="1000 of 1000"):
+        model.predict(np.ones((1000, 1)))
+    assert model.n_calls_ == 1010
+
+
+def test_finished_runs_outlive_a_worker(tmp_path):
+    def solver(x):
+        (tmp_path / f"{x[0]:g}").touch()
+        if x[0] == 22:
+            while not (tmp_path / "0").exists():
+                time.sleep(0.05)
+            time.sleep(2)  # lets the first result reach the parent
+            os._exit(1)
+        return x[0]
+
+    with pytest.raises(ModelRunError, match="worker process died") as caught:
+        ForwardModel(solver, vectorized=False, n_jobs=2).predict(X)
+    assert caught.value.results[0] == 0
+    assert 11 in caught.value.rows
+
+
+def test_a_problem_finds_its_inputs_among_a_dataframes_columns():
+    mesh = skfem.MeshLine(np.linspace(0, 1, 13))
+    k = np.arange(1.0, 13)
+    frame = pd.DataFrame([[*k, 3]], columns=[*(f"k[{j}]" for j in range(12)), "f"])
+    found = ForwardModel(Poisson(mesh, "k", "f"))(frame[sorted(frame)])
+    assert_allclose(found[0], Poisson(mesh, k, 3).solve())
+    with pytest.raises(ValueError, match="names 'k'"):
+        ForwardModel(Poisson(mesh, "k"))(frame[["f"]])

@@ -252,3 +252,46 @@ def test_what_cannot_be_read_is_refused_by_name(read, name, text, message):
 def test_a_missing_file(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"site\.msh"):
         read_mesh(tmp_path / "site.msh")
+
+
+def test_part_and_assembly_keep_their_own_names_and_numbers(read):
+    part = ABAQUS.replace("*NODE FILE\nU\n", "*End Part\n").replace(
+        "*Node\n", "*Part, name=P\n*Node\n"
+    )
+    assembly = """*Assembly, name=A
+        *Instance, name=P-1, part=P
+        0., 0., 0.
+        *End Instance
+        *Node
+        10, 9., 9., 0.
+        *Nset, nset=reference
+        10, 20
+        *Nset, nset=Base, instance=P-1
+        10, 40
+        *Surface, type=ELEMENT, name=rim
+        P-1.second, S2
+        *End Assembly"""
+    mesh = read("cae.inp", part + assembly)
+    assert midpoints(mesh, "Base") == [[0, 0.5]]
+    assert midpoints(mesh, "P-1.base") == [[0.5, 0]]
+    assert midpoints(mesh, "rim") == [[0.5, 1]]
+    assert "reference" not in mesh.boundaries
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (ABAQUS.replace("cpe3", "CAX3"), "axisymmetric"),
+        (ABAQUS.replace("7, 5., 5.", "7, 0., 0.").replace("4, 10, 30", "4, 7, 30"), "coincide"),
+        (
+            ABAQUS
+            + "*NODE\n50, 2, 0\n*ELEMENT, TYPE=CPE3\n5, 20, 50, 30\n"
+            + "*NSET, NSET=two\n10, 20, 30, 40\n",
+            "'two' also spans",
+        ),
+    ],
+    ids=["axisymmetric", "crack", "corner"],
+)
+def test_meshes_that_may_not_mean_what_they_say(read, text, message):
+    with pytest.warns(UserWarning, match=message):
+        read("a.inp", text)

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 from scipy import optimize
 
 from .._arrays import Floats
-from .._checks import check_choice
+from .._checks import check_choice, check_floats
 from ._marginal import Marginal
 
 KINDS = ("pearson", "spearman", "kendall")
@@ -18,12 +18,7 @@ _SMALLEST_EIGENVALUE = 1e-12
 
 def check_correlation(correlation: Any, size: int) -> Floats:
     """Return a symmetric ``(size, size)`` matrix from one, or from a number for every pair."""
-    try:
-        matrix = np.array(correlation, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"correlation must be a matrix or a number; got {correlation!r}."
-        ) from error
+    matrix = check_floats("correlation", correlation, "a matrix or a number")
     if matrix.ndim == 0:
         matrix = np.where(np.eye(size, dtype=bool), 1.0, matrix)
     if matrix.shape != (size, size):

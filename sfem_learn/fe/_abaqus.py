@@ -5,11 +5,13 @@ a set to the wrong block of elements, so decks are read here.
 """
 
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +97,11 @@ def _card(header: str, place: str) -> _Card:
 
 
 class _Deck:
-    """Names ignore letter case, as in Abaqus, and keep their first spelling."""
+    """Names ignore letter case, as in Abaqus, and keep their first spelling.
+
+    The part and the assembly name their sets apart. Where both use a name, the part's set
+    becomes "instance.name".
+    """
 
     def __init__(self) -> None:
         self.numbers: list[int] = []
@@ -105,15 +111,24 @@ class _Deck:
         self.faces: dict[str, list[tuple[str, list[int]]]] = defaultdict(list)
         self.spelling: dict[str, str] = {}
         self.seen: set[str] = set()
+        self.instance = ""
+        self.part_names: set[str] = set()
 
     def add(self, card: _Card) -> None:
         if card.keyword in _GENERATORS and card.rows:
             raise ValueError("generated or moved nodes are not supported; write them out in full.")
-        if card.keyword in ("PART", "INSTANCE") and (card.keyword in self.seen or card.rows):
-            raise ValueError(
-                "several parts, or a moved one, are not supported; write the deck without "
-                "parts and assemblies."
-            )
+        if card.keyword in ("PART", "INSTANCE"):
+            moved = any(float(word or 0) for row in card.rows[:1] for word in row) or card.rows[1:]
+            if card.keyword in self.seen or moved:
+                raise ValueError(
+                    "several parts, or a moved one, are not supported; write the deck without "
+                    "parts and assemblies."
+                )
+            self.instance = card.options.get("NAME", "")
+        if card.keyword == "END INSTANCE":
+            self.part_names = set(self.spelling)
+        if "END INSTANCE" in self.seen and card.keyword in ("NODE", "ELEMENT"):
+            return  # reference points and connectors, which the assembly numbers by itself
         self.seen.add(card.keyword)
         if card.keyword == "NODE":
             self._nodes(card)
@@ -142,8 +157,19 @@ class _Deck:
         name = card.options.get(option)
         if not name:
             raise ValueError(f"{option}= is missing.")
+        if name.upper() in self.part_names:
+            self._qualify(name.upper())
         self.spelling.setdefault(name.upper(), checked_name(name))
         return name.upper()
+
+    def _qualify(self, key: str) -> None:
+        self.part_names.remove(key)
+        name = f"{self.instance}.{self.spelling.pop(key)}"
+        self.spelling[name.upper()] = name
+        tables: list[dict[str, Any]] = [*self.sets.values(), self.faces]
+        for table in tables:
+            if key in table:
+                table[name.upper()] = table.pop(key)
 
     def _extend(self, card: _Card, kind: str, numbers: list[int]) -> None:
         self.sets[kind].setdefault(self._key(card, kind), []).extend(numbers)
@@ -170,7 +196,14 @@ class _Deck:
             self._extend(card, "NSET", numbers)
 
     def _elements(self, card: _Card) -> None:
-        kind, size = _element_type(card.options.get("TYPE", "").upper())
+        name = card.options.get("TYPE", "").upper()
+        kind, size = _element_type(name)
+        if "CAX" in name:
+            warnings.warn(
+                f"{name} elements are axisymmetric, but only their geometry is read: Poisson and "
+                "Elasticity will solve a plane problem on it.",
+                stacklevel=5,
+            )
         numbers, pending = [], []
         for row in card.rows:
             pending += [int(word) for word in row]
@@ -192,7 +225,11 @@ class _Deck:
         if card.keyword == "NSET" and "ELSET" in card.options:
             for element in self._members("ELSET", card.options["ELSET"]):
                 numbers += self._element(element)[1]
+        # Without INSTANCE=, the assembly's numbers are those of its own reference points.
+        foreign = "END INSTANCE" in self.seen and "INSTANCE" not in card.options
         for row in card.rows:
+            if foreign and row[0].isdigit():
+                continue
             if "GENERATE" in card.options:
                 start, stop, step = (int(word) for word in [*row, "1"][:3])
                 numbers += range(start, stop + 1, step)

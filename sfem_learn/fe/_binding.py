@@ -1,5 +1,7 @@
 """Find the inputs that a problem names in a row."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._checks import listed
@@ -10,15 +12,21 @@ from ._problem import WHOLE_ROW, Problem
 from ._quantity import Entry, Layout
 
 
-def bind(problem: Problem, law: JointLaw | None, n_features: int) -> Ensemble:
-    """Return the solver for rows of ``law``. Without names, a problem's one input is the row."""
+def bind(
+    problem: Problem, law: JointLaw | None, n_features: int, names: Sequence[str] | None
+) -> Ensemble:
+    """Return the solver for rows of ``law``, whose columns have ``names``, its own or the data's.
+
+    A problem with one input takes the whole row, unless the names say otherwise.
+    """
     needed = problem._names()
     if not needed:
         raise ValueError(
             "The problem names no input, so every run would be the same. Put a name in place of "
             "a coefficient or load, or call its solve method."
         )
-    names, keys = (None, None) if law is None else (law.names, law.keys)
+    keys = None if law is None else law.keys
+    declared = law is not None and law.names is not None
     if WHOLE_ROW in needed and (len(needed) > 1 or len(keys or ()) > 1):
         raise ValueError(
             "The problem's first coefficient was left out, which makes it the whole row, but "
@@ -27,15 +35,22 @@ def bind(problem: Problem, law: JointLaw | None, n_features: int) -> Ensemble:
     entries = {}
     for name in needed:
         found = None if law is None else law.entry(name)
-        if found is None and len(needed) == 1 and (name == WHOLE_ROW or names is None):
-            found = slice(0, n_features), law
-        if found is None:
+        own = [j for j, column in enumerate(names or ()) if column.partition("[")[0] == name]
+        # A table of a field's values may call its columns anything.
+        anonymous = not declared and (n_features > 1 or names is None or names[0] == "x0")
+        if found is not None:
+            entries[name] = _entry(*found)
+        elif own and names is not None:
+            own.sort(key=lambda j: (len(names[j]), names[j]))  # E[9] before E[10]
+            entries[name] = Entry(np.array(own))
+        elif len(needed) == 1 and (name == WHOLE_ROW or anonymous):
+            entries[name] = _entry(slice(0, n_features), law)
+        else:
             have = listed(keys or names) if names else "no names"
             raise ValueError(
                 f"The problem names {name!r}, but inputs has {have}. Give inputs as a dict with "
                 f"the entries {listed(needed)}."
             )
-        entries[name] = _entry(*found)
     return problem._bind(Layout(n_features, entries))
 
 

@@ -30,7 +30,8 @@ class Elasticity(Problem):
     A *value* is a number, an array with an item for each element or each node, a function of
     position ``x`` (``x[0]``, ``x[1]``, ...), or the name of an entry of ``inputs``. A *vector* is
     a tuple of values, one for each axis. A *boundary* is a name in ``mesh.boundaries``, or a
-    function of position that is true on it. Plane problems have unit thickness.
+    function of position that is true at the midpoints of its edges or faces. Plane problems have
+    unit thickness.
 
     Parameters
     ----------

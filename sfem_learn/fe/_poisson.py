@@ -26,7 +26,8 @@ class Poisson(Problem):
 
     A *value* is a number, an array with an item for each element or each node, a function of
     position ``x`` (``x[0]``, ``x[1]``, ...), or the name of an entry of ``inputs``. A *boundary*
-    is a name in ``mesh.boundaries``, or a function of position that is true on it.
+    is a name in ``mesh.boundaries``, or a function of position that is true at the midpoints of
+    its edges or faces.
 
     Parameters
     ----------

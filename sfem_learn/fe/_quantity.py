@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Floats, Ints
-from .._checks import listed
+from .._checks import check_floats, listed
 from ._geometry import centroids_and_sizes, element_nodes, shape_values
 from ._space import Patch, Space, scatter
 
@@ -153,13 +153,8 @@ class Support:
 
 def numbers(value: Any, label: str) -> Floats:
     """Return finite numbers as an array."""
-    try:
-        array = np.array(value, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"{label} must be made of numbers; got {value!r}. To make a coefficient or load "
-            "random, give the name of an entry of inputs."
-        ) from error
+    advice = "To make a coefficient or load random, give the name of an entry of inputs."
+    array = check_floats(label, value, "made of numbers", advice)
     if not np.isfinite(array).all():
         raise ValueError(f"{label} must be finite; got {listed(array[~np.isfinite(array)], 3)}.")
     return array

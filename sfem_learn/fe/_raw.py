@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import skfem
+from scipy.spatial import KDTree
 from skfem.io.meshio import INV_HEX_MAPPING
 
 from .._arrays import Floats, Ints
 from .._checks import listed
 from ._geometry import volume_rule
+from ._sets import with_sets
 
 Cells = tuple[str, Ints]  # meshio's name of the type, and rows of node numbers in VTK's order
 
@@ -97,7 +99,14 @@ def build_mesh(raw: RawMesh) -> Any:
     points = _flattened(raw.points[used], dim)
     mesh = _MESH_TYPES[kind](points.T.copy(), np.ascontiguousarray(renumbered[nodes].T))
     volume_rule(mesh)
-    return _with_sets(mesh, {n: [(k, renumbered[c]) for k, c in s] for n, s in sets.items()})
+    _check_seams(mesh)
+    named: dict[str, dict[int, list[Ints]]] = {name: defaultdict(list) for name in sets}
+    for name, members in sets.items():
+        for member_kind, block in members:
+            member_dim, n_corners = cell_shape(member_kind)
+            if len(block):
+                named[name][member_dim].append(renumbered[block[:, :n_corners]])
+    return with_sets(mesh, named)
 
 
 def _indexed(cells: list[Cells], numbers: Ints) -> list[Cells]:
@@ -145,42 +154,12 @@ def _flattened(points: Floats, dim: int) -> Floats:
     return points[:, :dim]
 
 
-def _with_sets(mesh: Any, sets: dict[str, list[Cells]]) -> Any:
-    subdomains, boundaries = {}, {}
-    for name, members in sets.items():
-        by_dimension = defaultdict(list)
-        for kind, nodes in members:
-            dim, n_corners = cell_shape(kind)
-            if len(nodes):
-                by_dimension[dim].append(nodes[:, :n_corners])
-        if mesh.dim() in by_dimension:
-            subdomains[name] = _matching(mesh.t.T, by_dimension[mesh.dim()])
-        if mesh.dim() - 1 in by_dimension:
-            boundaries[name] = _matching(mesh.facets.T, by_dimension[mesh.dim() - 1])
-        elif 0 in by_dimension and len(facets := _spanned(mesh, np.vstack(by_dimension[0]))):
-            boundaries[name] = facets
-    for named in (subdomains, boundaries):
-        for name in [name for name, found in named.items() if not len(found)]:
-            del named[name]
-            warnings.warn(f"The set {name!r} does not lie on the mesh; left out.", stacklevel=4)
-    return mesh.with_subdomains(subdomains).with_boundaries(boundaries)
-
-
-def _matching(rows: Ints, blocks: list[Ints]) -> Ints:
-    """Return the rows that have the nodes of the wanted cells, or none unless all are found."""
-    if any(block.shape[1] != rows.shape[1] for block in blocks):
-        return np.empty(0, dtype=np.int32)
-    wanted = np.vstack(blocks)
-    near = np.flatnonzero(np.isin(rows, wanted).all(axis=1))
-    both = np.sort(np.vstack([rows[near], wanted]), axis=1)
-    labels = np.unique(both, axis=0, return_inverse=True)[1].ravel()
-    have, want = labels[: len(near)], labels[len(near) :]
-    return near[np.isin(have, want) & np.isin(want, have).all()].astype(np.int32)
-
-
-def _spanned(mesh: Any, nodes: Ints) -> Ints:
-    """Return the boundary facets whose corners are exactly those among ``nodes``, or none."""
-    facets = mesh.boundary_facets()
-    facets = facets[np.isin(mesh.facets[:, facets], nodes).all(axis=0)]
-    whole = np.isin(nodes[nodes < mesh.nvertices], mesh.facets[:, facets]).all()
-    return facets if whole else facets[:0]
+def _check_seams(mesh: Any) -> None:
+    points = mesh.p[:, mesh.boundary_nodes()].T
+    twins = KDTree(points).query_pairs(1e-9 * np.ptp(points, axis=0).max(), output_type="ndarray")
+    if len(twins):
+        warnings.warn(
+            f"{len(twins)} pairs of nodes coincide, as at {tuple(points[twins[0, 0]].tolist())}. "
+            "The mesh is cracked there; unless that is meant, merge them (Gmsh: Coherence).",
+            stacklevel=4,
+        )

@@ -124,7 +124,16 @@ class Space:
     def facets(self, boundary: Boundary, label: str) -> Ints:
         """Return the facets of a named boundary, or those whose midpoints pass a test."""
         if callable(boundary):
-            found = self.mesh.facets_satisfying(boundary, boundaries_only=True)
+            found = self.mesh.boundary_facets()
+            try:
+                passed = np.asarray(
+                    boundary(self.mesh.p[:, self.mesh.facets[:, found]].mean(axis=1))
+                )
+            except ValueError as error:
+                raise ValueError(f"{label}: {error} (join conditions with & and |).") from error
+            if passed.dtype != bool or passed.size != len(found):
+                raise ValueError(f"{label}: the function must return True or False for each point.")
+            found = found[passed.ravel()]
         else:
             named = self.mesh.boundaries or {}
             if boundary not in named:

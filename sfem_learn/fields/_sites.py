@@ -8,7 +8,7 @@ import numpy as np
 from scipy import spatial
 
 from .._arrays import Floats
-from .._checks import check_choice
+from .._checks import check_choice, check_floats
 from ..fe._geometry import centroids_and_sizes, is_mesh, node_weights
 
 LOCATIONS = ("nodes", "centroids")
@@ -32,13 +32,8 @@ def field_sites(mesh: Any, location: str) -> Sites:
         return Sites(mesh.p.T.copy(), node_weights(mesh), location)
     if location != "nodes":
         raise ValueError(f"location = {location!r} needs a mesh; bare points have no elements.")
-    try:
-        points = np.array(mesh, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"mesh must be a scikit-fem mesh or an array of points; got {mesh!r}. "
-            "sfem_learn.fe.read_mesh reads a file."
-        ) from error
+    advice = "sfem_learn.fe.read_mesh reads a file."
+    points = check_floats("mesh", mesh, "a scikit-fem mesh or an array of points", advice)
     if points.ndim == 1:
         points = points[:, None]
     if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or len(points) == 0:

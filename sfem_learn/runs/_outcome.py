@@ -64,6 +64,7 @@ def joined(parts: Sequence[Outcome]) -> Outcome:
             errors |= dict.fromkeys(rows, reason)
         errors |= {start + row: reason for row, reason in part.errors.items()}
         start = rows.stop
+    values[np.isinf(values)] = np.nan  # or a limit state would count the run as safe
     for row in nonfinite_rows(values):
         errors.setdefault(int(row), "the model returned NaN or infinity")
     traceback = next((part.traceback for part in parts if part.traceback), "")

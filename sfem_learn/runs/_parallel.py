@@ -1,6 +1,8 @@
 """Spread the runs of a batch over workers."""
 
+import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 from tqdm import tqdm
 
 from .._arrays import Floats, row_chunks
@@ -23,7 +25,14 @@ def run_batch(runner: Runner, X: Floats, n_jobs: int | None, verbose: bool) -> O
     tasks = (delayed(runner)(X[rows]) for rows in chunks)
     parts = []
     with tqdm(total=len(X), desc="model runs", unit="run", disable=not verbose) as progress:
-        for part in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
-            parts.append(part)
-            progress.update(len(part.values))
+        try:
+            for part in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+                parts.append(part)
+                progress.update(len(part.values))
+        except TerminatedWorkerError:
+            rest = len(X) - sum(len(part.values) for part in parts)
+            reason = (
+                "a worker process died, by a crash or for lack of memory, before this run ended"
+            )
+            parts.append(Outcome(np.full(rest, np.nan), dict.fromkeys(range(rest), reason), 0))
     return joined(parts)

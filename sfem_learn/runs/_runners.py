@@ -12,6 +12,9 @@ from ._outcome import Outcome, joined
 
 Runner = Callable[[Floats], Outcome]
 
+_FAILURES = Exception, SystemExit  # a wrapped script may give up with sys.exit
+_TRIAL_ROWS = 10
+
 
 def as_outputs(result: Any, n_rows: int) -> Floats:
     """Return what a model gave for ``n_rows`` rows as ``(n_rows,)`` or ``(n_rows, n_outputs)``."""
@@ -31,19 +34,32 @@ def as_outputs(result: Any, n_rows: int) -> Floats:
 
 @dataclass(frozen=True)
 class BatchRunner:
-    """Calls ``function`` on all rows. If that raises and ``isolate`` is set, on each row again."""
+    """Calls ``function`` on all rows, and if that raises, on each row again.
+
+    Unless ``exhaustive``, it gives up once the first few rows have all failed: the fault is then
+    in the function.
+    """
 
     function: Callable[[Floats], Any]
-    isolate: bool
+    exhaustive: bool
 
     def __call__(self, X: Floats) -> Outcome:
         try:
-            return Outcome(as_outputs(self.function(X.copy()), len(X)), {}, len(X))
-        except Exception as error:
-            if not self.isolate or len(X) == 1:
+            result = self.function(X.copy())
+        except _FAILURES as error:
+            whole = _failed(error, len(X))
+        else:
+            try:
+                return Outcome(as_outputs(result, len(X)), {}, len(X))
+            except (TypeError, ValueError) as error:
                 return _failed(error, len(X))
-        again = joined([self(row[None]) for row in X])
-        return replace(again, n_calls=again.n_calls + len(X))
+        if len(X) == 1:
+            return whole
+        parts = [self(row[None]) for row in X[:_TRIAL_ROWS]]
+        if not self.exhaustive and all(part.errors for part in parts):
+            return replace(whole, n_calls=len(X) + len(parts))
+        parts += [self(row[None]) for row in X[_TRIAL_ROWS:]]
+        return replace(joined(parts), n_calls=2 * len(X))
 
 
 @dataclass(frozen=True)
@@ -61,10 +77,10 @@ class RowRunner:
             if np.ndim(result) > 1:
                 raise ValueError(f"The model returned shape {np.shape(result)}; flatten it.")
             return Outcome(as_outputs(np.asanyarray(result)[None], 1), {}, 1)
-        except Exception as error:
+        except _FAILURES as error:
             return _failed(error, 1)
 
 
-def _failed(error: Exception, n_rows: int) -> Outcome:
+def _failed(error: BaseException, n_rows: int) -> Outcome:
     reasons = dict.fromkeys(range(n_rows), f"{type(error).__name__}: {error}")
     return Outcome(np.full(n_rows, np.nan), reasons, n_rows, traceback.format_exc())
