@@ -2,7 +2,6 @@
 
 import copy
 import operator
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -169,15 +168,10 @@ def _identical(first: list[Any], second: list[Any]) -> bool:
 
 def _sources(inputs: Any) -> list[Any]:
     if isinstance(inputs, InputTransformer):
-        return [inputs._law_] if is_fitted(inputs) else _sources(inputs.get_params())
+        return [inputs._law_] if is_fitted(inputs) else _sources([*inputs.get_params().values()])
     if isinstance(inputs, Mapping):
-        return [part for key, item in inputs.items() for part in (_interned(key), *_sources(item))]
+        return [part for key, item in inputs.items() for part in (key, *_sources(item))]
     return [part for item in inputs for part in _sources(item)] if is_list(inputs) else [inputs]
-
-
-def _interned(key: Any) -> Any:
-    # get_params builds nested names anew on every call.
-    return sys.intern(key) if type(key) is str else key
 
 
 def _entry(item: Any, label: str) -> Law:

@@ -63,12 +63,13 @@ class NatafTransformer(InputTransformer):
             marginals = [Marginal(item, f"marginals[{j}]") for j, item in enumerate(given)]
         else:
             size = len(self.correlation) if np.ndim(self.correlation) else n_features
-            marginals = [Marginal(given, "marginals")] * (size or 1)
+            marginal = Marginal(given, "marginals")
             if not size:
                 raise ValueError(
                     "One marginal does not say how many inputs there are. Give a list of "
                     "marginals, a correlation matrix, or data with fit(X)."
                 )
+            marginals = [marginal] * size
         if self.correlation is None:
             return JointLaw([Nataf(marginals, None)], names=names)
 

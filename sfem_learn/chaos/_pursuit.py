@@ -30,20 +30,23 @@ def matching_pursuit(basis: Floats, Y: Floats) -> Solution:
     paths = Paths(basis, Y, training, longest)
 
     held_out = Y.copy()
-    best_merit, best_length, best = np.inf, 1, (np.full(Y.shape[1], np.nan), 1.0)
+    best_merit, best_length = np.inf, 1
+    best_errors, best_inflation = np.full(Y.shape[1], np.nan), 1.0
     for length in range(1, longest + 1):
         vectors = paths.extend()
         held_out -= vectors[fold, np.arange(n), None] * ((vectors * training) @ Y)[fold]
-        found = np.mean(held_out**2, axis=0), paths.inflation
-        if merit(*found) < best_merit - 1e-6:
-            best_merit, best_length, best = merit(*found), length, found
-        if found[0].max() <= EXACT or length > best_length + max(20, best_length // 2):
+        errors = np.mean(held_out**2, axis=0)
+        current = merit(errors, paths.inflation)
+        if current < best_merit - 1e-6:
+            best_merit, best_length = current, length
+            best_errors, best_inflation = errors, paths.inflation
+        if errors.max() <= EXACT or length > best_length + max(20, best_length // 2):
             break
 
     terms = np.sort(paths.terms(best_length))
     norms = np.linalg.norm(basis[terms], axis=1)
     coefficients = linalg.lstsq(basis[terms].T / norms, Y)[0] / norms[:, None]
-    return Solution(terms, coefficients, *best)
+    return Solution(terms, coefficients, best_errors, best_inflation)
 
 
 class Paths:

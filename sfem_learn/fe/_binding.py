@@ -32,16 +32,14 @@ def bind(
             "The problem's first coefficient was left out, which makes it the whole row, but "
             "there are other inputs. Give it a value, or the name of an entry of inputs."
         )
+    # A table of a field's values may call its columns anything.
+    anonymous = not declared and (n_features > 1 or names is None or names[0] == "x0")
     entries = {}
     for name in needed:
         found = None if law is None else law.entry(name)
-        own = [j for j, column in enumerate(names or ()) if column.partition("[")[0] == name]
-        # A table of a field's values may call its columns anything.
-        anonymous = not declared and (n_features > 1 or names is None or names[0] == "x0")
         if found is not None:
             entries[name] = _entry(*found)
-        elif own and names is not None:
-            own.sort(key=lambda j: (len(names[j]), names[j]))  # E[9] before E[10]
+        elif own := _columns_named(name, names or ()):
             entries[name] = Entry(np.array(own))
         elif len(needed) == 1 and (name == WHOLE_ROW or anonymous):
             entries[name] = _entry(slice(0, n_features), law)
@@ -52,6 +50,12 @@ def bind(
                 f"the entries {listed(needed)}."
             )
     return problem._bind(Layout(n_features, entries))
+
+
+def _columns_named(name: str, names: Sequence[str]) -> list[int]:
+    """Find the column ``E``, or the columns ``E[0]``, ``E[1]``, ... in that order."""
+    own = [j for j, column in enumerate(names) if column.partition("[")[0] == name]
+    return sorted(own, key=lambda j: (len(names[j]), names[j]))
 
 
 def _entry(columns: slice, law: Law | None) -> Entry:

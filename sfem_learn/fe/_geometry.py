@@ -94,11 +94,11 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
         reference, found = _invert(mesh, nodes[:, :, near] - chunk[which].T[:, None])
         beyond = np.where(found, (reference.T @ refdom.normals.T - offsets).max(axis=1), np.inf)
         # A point on a curved boundary can lie just outside the elements that approximate it.
-        for k in np.setdiff1d(np.arange(len(chunk)), which[beyond <= 1e-4]):
+        lost = np.setdiff1d(np.arange(len(chunk)), which[beyond <= 1e-4])
+        if len(lost):
             raise ValueError(
-                f"The point {tuple(chunk[k].tolist())} lies outside the mesh. "
-                "Straight elements cut corners off "
-                "a curved boundary; move it inwards, or onto a node."
+                f"The point {tuple(chunk[lost[0]].tolist())} lies outside the mesh. Straight "
+                "elements cut corners off a curved boundary; move it inwards, or onto a node."
             )
         order = np.lexsort((beyond, which))
         best = order[np.searchsorted(which, np.arange(len(chunk)))]

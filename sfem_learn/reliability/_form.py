@@ -105,8 +105,10 @@ class _Search:
 
     def is_stationary(self) -> bool:
         """Tell a true slope from that which a one-sided difference finds at a peak or a trough."""
-        if self.is_flat() or abs(self.gap) < 1e3:
-            return self.is_flat()
+        if self.is_flat():
+            return True
+        if abs(self.gap) < 1e3:
+            return False
         return not self.g.attempt((self.u - self.step * self.alpha)[None])[0] > self.value
 
     def has_converged(self, tol: float) -> bool:

@@ -9,6 +9,7 @@ from .._arrays import Floats, Ints
 from ._limit_state import LimitState
 
 _ANGLE = 0.1
+_SLOPE_STEPS = 9.37  # far enough for an error of the slope to outgrow the model's rounding
 _MOST_IDLE = 6  # their pairs take 15 calls
 
 
@@ -34,8 +35,9 @@ def survey(
     slope = linalg.norm(gradient)
     alpha = -gradient / slope
     beta = alpha @ u + value / slope
+    reach = _SLOPE_STEPS * step
     shifts = np.random.default_rng(0).standard_normal((2, len(u)))
-    shifts *= 9.37 * step / linalg.norm(shifts, axis=1, keepdims=True)
+    shifts *= reach / linalg.norm(shifts, axis=1, keepdims=True)
     tangents, idle = _tangents(alpha)
     if abs(beta) < 0.1:
         tangents, idle = tangents[:0], idle[:0]
@@ -46,7 +48,7 @@ def survey(
 
     mixed = (tangents[first] + tangents[second]) / np.sqrt(2)
     values = g(np.vstack([u + shifts, on_sphere(tangents), on_sphere(mixed)]))
-    surprise = np.abs(values[:2] - value - shifts @ gradient).max() / (slope * 9.37 * step)
+    surprise = np.abs(values[:2] - value - shifts @ gradient).max() / (slope * reach)
     rough = surprise > 0.01 + 50 * step  # the second term allows for curvature
     if rough or not len(tangents):
         return Survey(rough)
