@@ -7,6 +7,7 @@ from ._input_space import InputSpace
 from ._inverse import Inverse
 from ._kl import KLTransformer
 from ._monte_carlo import MonteCarlo
+from ._multi_element import MultiElementPCERegressor
 from ._nataf import NatafTransformer
 from ._pce import PCERegressor
 from ._sobol import SobolAnalyzer
@@ -18,6 +19,7 @@ __all__ = [
     "Inverse",
     "KLTransformer",
     "MonteCarlo",
+    "MultiElementPCERegressor",
     "NatafTransformer",
     "PCERegressor",
     "SobolAnalyzer",

@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 
 from sfem_learn._arrays import Floats
 from sfem_learn._checks import check_choice
+from sfem_learn._columns import as_rows, check_columns, column_names, fit_columns, width
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.fe._binding import bind
 from sfem_learn.fe._problem import Problem
@@ -16,7 +17,6 @@ from sfem_learn.runs._parallel import run_batch
 from sfem_learn.runs._runners import BatchRunner, RowRunner, Runner
 
 from ._base import Estimator
-from ._columns import as_rows, check_columns, column_names, fit_columns, width
 from ._inputs import LawCache
 from ._models import as_function
 from ._outputs import FieldRegressorMixin, check_outputs

@@ -10,7 +10,17 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sfem_learn._arrays import Floats, nonfinite_rows
-from sfem_learn._checks import check_count, check_generator, check_number, is_number, listed
+from sfem_learn._checks import (
+    check_choice,
+    check_count,
+    check_generator,
+    check_number,
+    is_number,
+    listed,
+)
+from sfem_learn._columns import as_rows, check_columns, column_names, fit_columns, names_in, width
+from sfem_learn.chaos._germ import standard_germ
+from sfem_learn.chaos._grids import DESIGNS, design_grid
 from sfem_learn.distributions._designs import normal_design
 from sfem_learn.distributions._frozen import is_distribution
 from sfem_learn.distributions._joint import JointLaw
@@ -18,7 +28,6 @@ from sfem_learn.distributions._law import Constant, Law
 from sfem_learn.distributions._marginal import Marginal
 
 from ._base import Estimator, is_fitted
-from ._columns import as_rows, check_columns, column_names, fit_columns, names_in, width
 
 
 class InputTransformer(TransformerMixin, Estimator):
@@ -81,6 +90,30 @@ class InputTransformer(TransformerMixin, Estimator):
         rng = check_generator(random_state)
         U = normal_design(check_count("n", n), self.n_components_, design, rng)
         return from_normal(self._law_, U)
+
+    def quadrature(self, degree: int, design: str = "gauss") -> tuple[Floats, Floats]:
+        """Return the points and weights of a rule, for ``PCERegressor(solver="projection")``.
+
+        Parameters
+        ----------
+        degree : int
+            The runs determine every polynomial up to this total degree.
+        design : {"gauss", "smolyak", "smolyak-gauss"}, default="gauss"
+            In ``d`` variables, "gauss" is the tensor grid of ``(degree + 1)^d`` points. "smolyak"
+            is a sparse grid of weighted Leja points, as many as there are terms. It is nested: its
+            first rows are the design of a lower degree. "smolyak-gauss" is a larger sparse grid,
+            not nested. The weights of "smolyak" integrate up to ``degree``, and those of the other
+            two up to ``2 * degree + 1``. Sparse grids have negative weights.
+
+        Returns
+        -------
+        X : ndarray of shape (n, n_features_in_)
+        weights : ndarray of shape (n,)
+        """
+        check_is_fitted(self)
+        germ, degree = standard_germ(self._law_), check_count("degree", degree, minimum=0)
+        grid = design_grid(germ, degree, check_choice("design", design, DESIGNS))
+        return _finite(germ.rows(grid.values())), grid.weights()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the standard normal variables: ``u_load``, and ``u_E[0]`` for a field's mode."""

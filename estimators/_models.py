@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from sfem_learn._arrays import Floats
+from sfem_learn._columns import positions
 from sfem_learn.fe._problem import Problem
 
 from ._base import Estimator, is_fitted
-from ._columns import positions
 
 
 def as_function(model: Any, names: Sequence[str] | None, label: str) -> Callable[[Floats], Any]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from sfem_learn._arrays import Floats
 from sfem_learn._checks import check_choice
+from sfem_learn._columns import column_names, positions
 from sfem_learn.distributions._correlation import KINDS, check_correlation, gaussian_correlation
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.distributions._marginal import Marginal
 from sfem_learn.distributions._nataf import Nataf
 
-from ._columns import column_names, positions
 from ._inputs import InputTransformer, check_keys, is_list
 
 

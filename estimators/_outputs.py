@@ -8,7 +8,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_consistent_length
 
 from sfem_learn._arrays import Floats, nonfinite_rows
-from sfem_learn._checks import listed
+from sfem_learn._checks import check_floats, listed
 
 
 def check_outputs(estimator: Any, X: Floats, y: Any) -> Floats:
@@ -36,3 +36,23 @@ class FieldRegressorMixin(RegressorMixin):
         return r2_score(
             y, self.predict(X), sample_weight=sample_weight, multioutput="variance_weighted"
         )
+
+
+def check_weights(sample_weight: Any, n: int, signed: bool = False) -> Floats:
+    """Return ``(n,)`` finite weights. Only a quadrature rule's may be negative."""
+    if sample_weight is None:
+        return np.ones(n)
+    weights = check_floats("sample_weight", np.asarray(sample_weight), "numbers")
+    weights = np.full(n, weights) if weights.ndim == 0 else weights
+    if weights.shape != (n,):
+        raise ValueError(f"sample_weight has shape {weights.shape}; the {n} runs call for ({n},).")
+    if len(rows := nonfinite_rows(weights)):
+        raise ValueError(f"sample_weight holds NaN or infinity in rows {listed(rows)}.")
+    if not signed and weights.min() < 0:
+        raise ValueError(
+            f"sample_weight is negative in rows {listed(np.flatnonzero(weights < 0))}. Weights of "
+            "a sparse grid are for solver='projection'."
+        )
+    if not weights.sum() > 0:
+        raise ValueError("sample_weight must have a positive sum; weights cannot all be zero.")
+    return weights

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 from sklearn.exceptions import ConvergenceWarning
 
+from sfem_learn._columns import width
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.reliability._limit_state import LimitState
 
 from ._base import Estimator
-from ._columns import width
 from ._inputs import declare, fit_law
 from ._models import as_function
 

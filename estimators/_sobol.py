@@ -11,25 +11,28 @@ from sklearn.utils.validation import check_is_fitted
 from sfem_learn._arrays import Floats
 from sfem_learn._checks import listed
 from sfem_learn._table import Table
+from sfem_learn.chaos._expansion import Expansion
+from sfem_learn.sensitivity._piecewise import PiecewiseShares
 from sfem_learn.sensitivity._sobol import VarianceShares, regrouped
 
 from ._base import Estimator, is_fitted
+from ._chaos import POOR_ERROR, ChaosRegressor
 from ._inputs import declare
-from ._pce import POOR_ERROR, PCERegressor
+from ._pce import PCERegressor
 
 
 class SobolAnalyzer(Estimator):
     """Each input's share of the output's variance, from a polynomial chaos expansion.
 
     The first-order index is ``Var E[y | x_i] / Var y``. The total index adds every interaction
-    with ``x_i``. Both are sums of squared coefficients, so no model is run. An entry of a dict of
+    with ``x_i``. Both follow from the coefficients, so no model is run. An entry of a dict of
     inputs, such as a field or a block of correlated variables, counts as one input.
 
     It warns if the expansion's error over the inputs' law may pass 5 % of an output's variance.
 
     Parameters
     ----------
-    model : PCERegressor, optional
+    model : PCERegressor, MultiElementPCERegressor or Expansion, optional
         A fitted one for ``fit()``. ``fit(X, y)`` fits a clone of it, or a default one.
     inputs : optional
         As for ``InputSpace``; for ``fit(X, y)``, where it replaces the model's own.
@@ -44,7 +47,8 @@ class SobolAnalyzer(Estimator):
         The interaction of each pair alone. It is symmetric, with a zero diagonal.
     constant_outputs_ : ndarray of bool, of shape (n_outputs,)
         The outputs that do not vary, whose indices are NaN.
-    surrogate_ : PCERegressor
+    surrogate_
+        The model that was read, or fitted.
 
     Examples
     --------
@@ -73,23 +77,28 @@ class SobolAnalyzer(Estimator):
         y : array-like of shape (n_samples,) or (n_samples, n_outputs), optional
         """
         with self._fitting():
-            self._analyse(self._surrogate(X, y))
-        for doubt in self._doubts(self.surrogate_):
+            self.surrogate_ = self._surrogate(X, y)
+            expansion = getattr(self.surrogate_, "expansion_", self.surrogate_)
+            self._analyse(expansion)
+        for doubt in self._doubts(expansion):
             warnings.warn(doubt, stacklevel=2)
         return self
 
-    def _analyse(self, pce: PCERegressor) -> None:
-        self.surrogate_ = pce
-        groups = regrouped(pce._groups(), self.groups)
-        self.n_features_in_ = pce.n_features_in_
-        if hasattr(pce, "feature_names_in_"):
-            self.feature_names_in_ = pce.feature_names_in_
+    def _analyse(self, expansion: Expansion) -> None:
+        pieces, groups = expansion._pieces, regrouped(expansion._groups(), self.groups)
+        self.n_features_in_ = pieces.germ.law.n_features
+        if (names := expansion._input_names()) is not None:
+            self.feature_names_in_ = np.array(names, dtype=object)
         self.input_names_ = np.array(list(groups), dtype=object)
-        self._shares_ = VarianceShares(pce._expansion_, list(groups.values()))
-        self._outputs_ = 0 if pce._scalar_ else slice(None)
+        self._shares_: VarianceShares | PiecewiseShares
+        if len(pieces.series) == 1:
+            self._shares_ = VarianceShares(pieces.series[0], list(groups.values()))
+        else:
+            self._shares_ = PiecewiseShares(pieces, list(groups.values()))
+        self._outputs_ = 0 if expansion._scalar else slice(None)
         self.first_order_ = self._shares_.first_order()[self._outputs_]
         self.total_order_ = self._shares_.total_order()[self._outputs_]
-        self.constant_outputs_ = self._shares_.constant & (pce.output_errors_ == 0)
+        self.constant_outputs_ = self._shares_.constant & (expansion._errors == 0)
 
     @property
     def second_order_(self) -> Floats:
@@ -113,41 +122,45 @@ class SobolAnalyzer(Estimator):
         formats = dict.fromkeys(["first order", "total"], "{:.4f}".format)
         return Table({name: values.tolist() for name, values in columns.items()}, formats, notes)
 
-    def _surrogate(self, X: Any, y: Any) -> PCERegressor:
+    def _surrogate(self, X: Any, y: Any) -> Any:
         model = PCERegressor() if self.model is None else self.model
-        if not isinstance(model, PCERegressor):
+        if not isinstance(model, ChaosRegressor | Expansion):
             raise TypeError(
-                f"model must be a PCERegressor; got {model!r:.200}. For any other model, run it "
-                "on inputs.sample(n) and use SobolAnalyzer(inputs=inputs).fit(X, y)."
+                "model must be a PCERegressor, a MultiElementPCERegressor or an Expansion; got "
+                f"{model!r:.200}. For any other model, run it on inputs.sample(n) and use "
+                "SobolAnalyzer(inputs=inputs).fit(X, y)."
             )
         if X is not None or y is not None:
+            if isinstance(model, Expansion):
+                raise ValueError("An Expansion cannot be fitted again: call fit() with no runs.")
             changes = {} if self.inputs is None else {"inputs": self.inputs}
             return clone(model).set_params(**changes).fit(X, y)
-        if not is_fitted(model):
-            raise ValueError("fit() needs a fitted PCERegressor as model; else use fit(X, y).")
-        if self.inputs is not None:
-            law = declare(self.inputs, model.n_features_in_)
-            if model._law_ is None or not model._law_.agrees_with(law):
-                raise ValueError(
-                    "inputs differs from the model's own, for which its indices hold. Leave it "
-                    "out, or fit an expansion with these inputs."
-                )
+        if isinstance(model, ChaosRegressor) and not is_fitted(model):
+            raise ValueError(
+                f"fit() needs a fitted {type(model).__name__} as model; else use fit(X, y)."
+            )
+        own = getattr(model, "expansion_", model)._pieces.germ.law
+        if self.inputs is not None and not own.agrees_with(declare(self.inputs, own.n_features)):
+            raise ValueError(
+                "inputs differs from the model's own, for which its indices hold. Leave it "
+                "out, or fit an expansion with these inputs."
+            )
         return model
 
-    def _doubts(self, pce: PCERegressor) -> list[str]:
+    def _doubts(self, expansion: Expansion) -> list[str]:
         doubts = []
-        if pce._law_ is not None and (correlated := pce._law_.decorrelated()):
+        if correlated := expansion._pieces.germ.law.decorrelated():
             doubts.append(
                 f"Inputs {listed(correlated)} are correlated. The indices named u_... are those of "
                 "the decorrelated variables, which depend on the inputs' order. For one index of "
                 "the whole block, make the NatafTransformer an entry of a dict."
             )
-        poor = np.flatnonzero(~(pce._law_errors_ <= POOR_ERROR))
+        poor = np.flatnonzero(~(expansion._errors <= POOR_ERROR))
         if len(poor):
-            which = "" if pce._scalar_ else f" for outputs {listed(poor)}"
+            which = "" if expansion._scalar else f" for outputs {listed(poor)}"
             doubts.append(
                 f"The expansion is too poor to trust its indices{which}: its estimated error "
-                f"is {pce._law_errors_[poor].max():.2g} of the variance. Add runs."
+                f"is {expansion._errors[poor].max():.2g} of the variance. Add runs."
             )
         if self.constant_outputs_.all():
             doubts.append("The output is constant, so its indices are undefined (NaN).")

@@ -15,6 +15,15 @@ def ishigami(X):
     return (1 + 0.1 * X[:, 2] ** 4) * np.sin(X[:, 0]) + 7 * np.sin(X[:, 1]) ** 2
 
 
+def design(inputs, n, seed=0):
+    return InputSpace(inputs).fit().sample(n, random_state=seed)
+
+
+def relative_error(surrogate, model, X=None):
+    X = design(surrogate.inputs, 5000, seed=12345) if X is None else X
+    return np.mean((surrogate.predict(X) - model(X)) ** 2) / model(X).var()
+
+
 def mixed_runs():
     X = InputSpace(MIXED_MARGINALS).fit().sample(150, random_state=0)
     return X, np.exp(X[:, 0] * X[:, 2] / 2) * X[:, 1] + np.sin(X[:, 1] / 3)

@@ -38,7 +38,7 @@ INSTANCES = [
     *discover(),
     estimators.ForwardModel(margin, norm()),
     estimators.NatafTransformer(norm(), 0.3, kind="kendall"),
-    estimators.PCERegressor(norm(), 2, "omp"),
+    estimators.PCERegressor(norm(), 2, "lars"),
 ]
 
 # Their arbitrary data rightly draws warnings of poor fits and of improbable values.

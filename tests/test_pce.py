@@ -3,19 +3,22 @@ import openturns as ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import ISHIGAMI_INPUTS, MIXED_MARGINALS, ishigami, mixed_runs, openturns_least_squares
+from models import (
+    ISHIGAMI_INPUTS,
+    MIXED_MARGINALS,
+    design,
+    ishigami,
+    mixed_runs,
+    openturns_least_squares,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from sfem_learn.distributions import normal, truncated, uniform
-from sfem_learn.estimators import InputSpace, NatafTransformer, PCERegressor, SobolAnalyzer
+from sfem_learn.estimators import NatafTransformer, PCERegressor, SobolAnalyzer
 
 NORMAL = stats.norm()
-
-
-def design(inputs, n, seed=0):
-    return InputSpace(inputs).fit().sample(n, random_state=seed)
 
 
 @pytest.mark.parametrize(("degree", "q_norm"), [(4, 1), (6, 0.6)])
@@ -64,8 +67,12 @@ def test_a_narrow_normal_at_high_degree():
 
 
 def test_the_reciprocal_of_a_lognormal_converges():
-    X = design(stats.lognorm(1), 200)
-    pce = PCERegressor(stats.lognorm(1)).fit(X, 1 / X[:, 0])
+    errors = []
+    for n in (50, 150, 500):
+        X = design(stats.lognorm(1), n)
+        pce = PCERegressor(stats.lognorm(1)).fit(X, 1 / X[:, 0])
+        errors.append(abs(pce.variance_ - np.e * (np.e - 1)))
+    assert errors[0] > errors[1] > errors[2]
     assert_allclose([pce.mean_, pce.variance_], [1.648721, 4.670774], atol=1e-6)
 
 
@@ -225,7 +232,7 @@ def test_repeated_runs_do_not_determine_more_terms():
 def test_variance_beyond_the_runs_is_pointed_out():
     X = design([NORMAL] * 2, 200)
     with pytest.warns(UserWarning, match="lies beyond the runs"):
-        pce = PCERegressor(NORMAL).fit(X, np.sin(2 * X[:, 0]) + X[:, 1] / 2)
+        pce = PCERegressor(NORMAL, solver="omp").fit(X, np.sin(2 * X[:, 0]) + X[:, 1] / 2)
     assert pce.loo_error_ < 0.01
     with pytest.warns(UserWarning, match="too poor"):
         SobolAnalyzer(pce).fit()
@@ -257,4 +264,4 @@ def test_an_uncorrelated_column_of_a_nataf_block_keeps_its_own_polynomials(capsy
     X = design(nataf, 30)
     pce = PCERegressor(nataf, verbose=True).fit(X, X.sum(axis=1))
     assert pce.variance_ == pytest.approx(3 + 1 / 12, rel=1e-12)
-    assert "degree" in capsys.readouterr().err
+    assert "expansions tried" in capsys.readouterr().err

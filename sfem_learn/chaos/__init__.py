@@ -1,1 +1,5 @@
-"""Polynomial chaos: the mathematics behind ``PCERegressor``. Nothing here is public."""
+"""Polynomial chaos expansions. Estimators such as ``PCERegressor`` make them."""
+
+from ._expansion import Expansion
+
+__all__ = ["Expansion"]

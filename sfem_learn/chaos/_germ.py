@@ -1,94 +1,156 @@
 """The independent variables in which an expansion is a polynomial."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import stats
 
-from .._arrays import Floats, constant_columns
+from .._arrays import Bools, Floats
+from ..distributions._empirical import Empirical
 from ..distributions._joint import Block, JointLaw
 from ..distributions._law import Law
 from ..distributions._marginal import Marginal
 from ..distributions._nataf import Nataf
-from ._families import Family, discrete, hermite, legendre
+from ._families import Family
+from ._variable import Variable, has_light_tails
 
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """A column that is only shifted and scaled."""
-
-    column: int
-    component: int
-    centre: float
-    scale: float
+SCORE = Variable.of(Marginal(stats.norm()), None)
+# Laws never change, and a numerical family takes thousands of quantiles to build.
+_FAMILIES: WeakKeyDictionary[Law, Family] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class Germ:
-    """A map from rows of inputs to independent variables, and the polynomials of each."""
+    """A law of inputs and a variable for each of its components, perhaps cut to a box."""
 
-    families: Sequence[Family]
-    scaled: Sequence[Variable]
-    normalised: Sequence[Block]
+    law: JointLaw
+    variables: Sequence[Variable]
 
     def __call__(self, X: Floats) -> Floats:
-        Z = np.empty((len(X), len(self.families)))
-        for block in self.normalised:
+        """Map rows of inputs to the ``(n, n_variables)`` values of the variables."""
+        Z = np.empty((len(X), len(self.variables)), order="F")
+        for block in self._scored:
             Z[:, block.components] = block.law.to_normal(X[:, block.columns])
-        for variable in self.scaled:
-            Z[:, variable.component] = (X[:, variable.column] - variable.centre) / variable.scale
+        components, columns = self._plain
+        Z[:, components] = X[:, columns]
         return Z
+
+    def rows(self, Z: Floats) -> Floats:
+        """Map values of the variables back to rows of inputs."""
+        components, columns = self._plain
+        U = Z.copy()
+        U[:, components] = 0
+        X = self.law.from_normal(U)
+        X[:, columns] = Z[:, components]
+        return X
+
+    def pull_back(self, X: Floats, slopes: Floats) -> Floats:
+        """Turn ``(..., n, n_variables)`` derivatives into those by the columns of ``X``."""
+        result = np.zeros((*slopes.shape[:-1], X.shape[1]))
+        for block in self._scored:
+            own = slopes[..., block.components]
+            result[..., block.columns] = block.law.pull_back(X[:, block.columns], own)
+        components, columns = self._plain
+        result[..., columns] = slopes[..., components]
+        return result
+
+    def from_normal(self, U: Floats) -> Floats:
+        """Map standard normal draws to draws of the variables."""
+        Z = np.empty(U.shape, order="F")
+        for j, variable in enumerate(self.variables):
+            Z[:, j] = variable.from_normal(U[:, j])
+        return Z
+
+    def within(self, j: int, low: float, high: float) -> "Germ":
+        variables = list(self.variables)
+        variables[j] = variables[j].within(low, high)
+        return Germ(self.law, variables)
+
+    def holds(self, Z: Floats, among: Sequence[int] | None = None) -> Bools:
+        """Flag the points in the box, judging by some of the variables or by all."""
+        inside = np.ones(len(Z), dtype=bool)
+        for j in self.cut if among is None else set(self.cut) & set(among):
+            inside &= (self.variables[j].low < Z[:, j]) & (Z[:, j] <= self.variables[j].high)
+        return inside
+
+    @cached_property
+    def cut(self) -> list[int]:
+        """The variables that the box restricts."""
+        return [j for j, v in enumerate(self.variables) if (v.low, v.high) != (-np.inf, np.inf)]
+
+    @property
+    def probability(self) -> float:
+        return math.prod(self.variables[j].probability for j in self.cut)
+
+    @property
+    def families(self) -> list[Family]:
+        return [variable.family for variable in self.variables]
 
     @property
     def max_degrees(self) -> list[int]:
         return [family.max_degree for family in self.families]
 
+    @property
+    def of_data(self) -> bool:
+        return any(isinstance(variable.law, Empirical) for variable in self.variables)
 
-def germ_of_law(law: JointLaw, degree: int) -> Germ:
-    """Use polynomials in a bounded variable itself, and in the normal scores of all else.
+    @cached_property
+    def _plain(self) -> tuple[list[int], list[int]]:
+        pairs = [(j, v.column) for j, v in enumerate(self.variables) if v.column is not None]
+        return [j for j, _ in pairs], [column for _, column in pairs]
 
-    Both choices converge for every output of finite variance, which polynomials in a
-    heavy-tailed variable, such as a lognormal one, do not.
+    @cached_property
+    def _scored(self) -> list[Block]:
+        return [
+            leaf
+            for leaf in self.law.leaves()
+            if any(variable.column is None for variable in self.variables[leaf.components])
+        ]
+
+
+def standard_germ(law: JointLaw) -> Germ:
+    """Use polynomials in an input itself wherever they converge for all outputs of finite variance.
+
+    They do not for a heavy tail, such as a lognormal's. Such inputs, dependent ones and fields
+    enter by their normal scores.
     """
-    families, scaled, normalised = [hermite(degree)] * law.n_components, [], []
+    return _germ(law, has_light_tails)
+
+
+def rival_germs(law: JointLaw, piecewise: bool = False) -> list[Germ]:
+    """Return the germs worth trying: with normal scores for skewed tails, then without.
+
+    A response may be linear in a Gumbel load, or singular where a gamma variable vanishes. Elements
+    converge by shrinking, and so may also use polynomials in a lognormal input itself.
+    """
+    scored = _germ(law, lambda marginal: marginal.bounded or marginal.is_a(stats.norm))
+    plain = _germ(law, lambda m: has_light_tails(m) or (piecewise and m.is_a(stats.lognorm)))
+    same = all(a.column == b.column for a, b in zip(scored.variables, plain.variables, strict=True))
+    return [scored] if same else [scored, plain]
+
+
+def independent_columns(law: JointLaw) -> Iterator[tuple[int, int, Marginal | Empirical]]:
+    """Yield the component, the column and the law of each input that depends on no other."""
     for leaf in law.leaves():
-        bounded = {j: m for j, m in _independent_marginals(leaf.law).items() if m.bounded}
-        if len(bounded) < leaf.law.n_components:
-            normalised.append(leaf)
-        for j, marginal in bounded.items():
-            if marginal.is_uniform:
-                scale = (marginal.high - marginal.low) / 2
-                centre, family = marginal.low + scale, legendre(degree)
-            else:
-                centre, scale, family = _standardised(*marginal.quadrature()[1:], degree)
-            families[leaf.components.start + j] = family
-            scaled.append(
-                Variable(leaf.columns.start + j, leaf.components.start + j, centre, scale)
-            )
-    return Germ(families, scaled, normalised)
+        for j, marginal in _independent(leaf.law).items():
+            yield leaf.components.start + j, leaf.columns.start + j, marginal
 
 
-def germ_of_data(X: Floats, degree: int) -> Germ:
-    """Take each column's own values as its law, and the columns as independent."""
-    families, scaled = [], []
-    for j, constant in enumerate(constant_columns(X)):
-        if constant:
-            centre, scale, family = X[0, j], 1.0, hermite(0)
-        else:
-            values, counts = np.unique(X[:, j], return_counts=True)
-            centre, scale, family = _standardised(values, counts / len(X), degree)
-        families.append(family)
-        scaled.append(Variable(j, j, centre, scale))
-    return Germ(families, scaled, [])
+def _germ(law: JointLaw, plain: Callable[[Marginal], bool]) -> Germ:
+    variables = [SCORE] * law.n_components
+    for component, column, marginal in independent_columns(law):
+        if isinstance(marginal, Empirical) or plain(marginal):
+            if marginal not in _FAMILIES:
+                _FAMILIES[marginal] = Variable.of(marginal, column).family
+            variables[component] = Variable(marginal, column, _FAMILIES[marginal])
+    return Germ(law, variables)
 
 
-def _independent_marginals(law: Law) -> dict[int, Marginal]:
+def _independent(law: Law) -> dict[int, Marginal | Empirical]:
     if isinstance(law, Nataf):
         return {j: law.marginals[j] for j in np.flatnonzero(~law.dependent).tolist()}
-    return {0: law} if isinstance(law, Marginal) else {}
-
-
-def _standardised(values: Floats, weights: Floats, degree: int) -> tuple[float, float, Family]:
-    centre = float(weights @ values)
-    scale = float(np.sqrt(weights @ (values - centre) ** 2))
-    return centre, scale, discrete((values - centre) / scale, weights, degree)
+    return {0: law} if isinstance(law, Marginal | Empirical) else {}

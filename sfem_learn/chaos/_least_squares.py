@@ -1,60 +1,114 @@
-"""Least squares on a whole basis, with its exact leave-one-out error."""
+"""Least squares on given terms, with its exact leave-one-out error."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from .._arrays import Floats, Ints
-
-EXACT = 1e-26  # relative squared errors below this are round-off
+from .._arrays import Floats, Ints, row_chunks
+from ._basis import Basis
+from ._fit import MAX_ENTRIES, Candidate, Runs, Solution, calibration, mean_squares, merit
+from ._series import Series
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """The terms kept, their ``(n_kept, n_outputs)`` coefficients, and the mean squared error of
-    each output on runs that were left out.
+class Leverage:
+    """``1 + ψᵀ (ΨᵀΨ)⁻¹ ψ``, the variance of a new run's error, from a root of that inverse."""
 
-    ``inflation = 1 + trace((ΨᵀΨ)⁻¹)`` is what an error at the runs grows by over the whole law.
-    It is large if the terms have their variance where there are no runs, as Hermite polynomials
-    of high degree do. No left-out run can show that, and it spoils the moments.
+    basis: Basis
+    root: Floats
+
+    def __call__(self, Z: Floats) -> Floats:
+        variances = np.empty(len(Z))
+        for rows in row_chunks(len(Z), max(len(self.root), self.basis.table_size)):
+            variances[rows] = 1 + np.sum((self.root.T @ self.basis(Z[rows])) ** 2, axis=0)
+        return variances
+
+    @property
+    def mean(self) -> float:
+        """``1 + trace((ΨᵀΨ)⁻¹)``, its mean over the law."""
+        return 1 + float(np.sum(self.root**2))
+
+
+class LeastSquares:
+    """One QR factorisation of the weighted values of some terms, for any outputs.
+
+    With ``penalties`` it also minimises ``Σ penalties c²``, and needs no more runs than terms.
     """
 
-    terms: Ints
-    coefficients: Floats
-    errors: Floats
-    inflation: float
+    def __init__(self, runs: Runs, indices: Ints, penalties: Floats | None = None) -> None:
+        self.runs, self.indices, self.penalised = runs, indices, penalties is not None
+        basis = Basis(runs.germ.families, indices)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = basis(runs.Z)
+            values *= runs.roots
+            if penalties is not None:
+                values = np.hstack([values, np.diag(np.sqrt(penalties))])
+            norms = np.sqrt(np.einsum("tn,tn->t", values, values))
+        # A term that vanishes at every run leaves round-off, which scaling would pass off as data.
+        self.determined = (
+            len(indices) <= values.shape[1] and 1e-11 < norms.min() <= norms.max() < 1e150
+        )
+        if not self.determined:
+            return
+        values /= norms[:, None]
+        Q, R = linalg.qr(values.T, mode="economic", overwrite_a=True, check_finite=False)
+        inverse, singular = linalg.lapack.dtrtri(R)
+        self.determined = not singular and np.abs(inverse).max() < 1e11
+        self.Q, self.R, self.norms = Q[: len(runs)], R, norms
+        self.spread = Leverage(basis, inverse / norms[:, None])
+
+    def series(self, Y: Floats) -> Series:
+        solved = linalg.solve_triangular(self.R, self.Q.T @ (Y * self.runs.roots[:, None]))
+        return Series(self.runs.germ, self.indices, solved / self.norms[:, None])
+
+    def solve(self, Y: Floats, judges: slice = slice(None)) -> Solution:
+        """Leaving a run out turns its residual ``r`` into ``r / (1 - h)``, with its leverage ``h``.
+
+        The error is NaN if some run alone fixes a coefficient, as ``h`` is then 1.
+        """
+        runs, freedom = self.runs, 1 - np.einsum("ij,ij->i", self.Q, self.Q)
+        if freedom.min() < 1e-11:
+            freedom[:] = np.nan
+        roots = runs.roots[:, None]
+        residuals = (Y - self.Q @ (self.Q.T @ (Y * roots)) / roots) / freedom[:, None]
+        return self.judged(Y, residuals[judges], (1 / (freedom * runs.weights))[judges])
+
+    def judged(self, Y: Floats, residuals: Floats, variances: Floats) -> Solution:
+        """Return the solution, given the last runs' left-out residuals and their variances."""
+        errors = mean_squares(residuals, self.runs.weights[-len(residuals) :])
+        scales = calibration(residuals, variances)
+        inflation = self.spread.mean
+        if self.penalised:  # such a fit may pass through the runs, whose own leverage is then huge
+            inflation = math.sqrt(max(inflation / np.mean(variances), 1))
+            errors = errors * inflation  # halfway to that over the law, as for any posterior
+        return Solution(self.series(Y), errors, errors * inflation, self.spread, scales)
 
 
-def least_squares(basis: Floats, Y: Floats) -> Solution | None:
-    """Fit ``(n_terms, n)`` values of the terms to ``(n, n_outputs)``; None if underdetermined.
-
-    Leaving run ``i`` out turns its residual ``r`` into ``r / (1 - h)``, where ``h`` is its
-    leverage. The error is NaN if some run alone fixes a coefficient, as ``h`` is then 1.
-    """
-    n_terms, n = basis.shape
-    norms = np.linalg.norm(basis, axis=1)
-    # A term that vanishes at every run leaves round-off, which scaling would pass off as data.
-    if n_terms > n or norms.min() < 1e-11 * np.sqrt(n):
+def least_squares(runs: Runs, indices: Ints) -> Candidate | None:
+    """Fit every term; None if the runs do not determine them all."""
+    fit, spare = LeastSquares(runs, indices), len(runs) - len(indices)
+    if not fit.determined:
         return None
-    Q, R, order = linalg.qr(basis.T / norms, mode="economic", pivoting=True, overwrite_a=True)
-    if abs(R[-1, -1]) < 1e-11:
+    # With few runs to spare the leave-one-out error is itself noisy, and could win by luck.
+    caution = math.log(len(runs) / spare) if spare else math.inf
+    return Candidate("ols", None, merit(fit.solve(runs.Y).law_errors) + caution, fit.solve)
+
+
+def refitted(found: Candidate, head: Runs, runs: Runs) -> Candidate | None:
+    """Fit the terms that were chosen on the first runs to all of them; the others judge it."""
+    indices = found.solve(head.Y).series.indices
+    if (
+        len(indices) * len(runs) > MAX_ENTRIES
+        or not (fit := LeastSquares(runs, indices)).determined
+    ):
         return None
-    projections = Q.T @ Y
-    coefficients = np.empty_like(projections)
-    coefficients[order] = linalg.solve_triangular(R, projections) / norms[order, None]
-    freedom = 1 - np.einsum("ij,ij->i", Q, Q)
-    errors = np.full(Y.shape[1], np.nan)
-    if freedom.min() > 1e-11:
-        errors = np.mean(((Y - Q @ projections) / freedom[:, None]) ** 2, axis=0)
-    inverse = linalg.solve_triangular(R, np.eye(n_terms)) / norms[order, None]
-    return Solution(np.arange(n_terms), coefficients, errors, 1 + float(np.sum(inverse**2)))
-
-
-def merit(errors: Floats, inflation: float) -> float:
-    """Rank a fit of standardised outputs by the logarithm of their geometric mean error.
-
-    Each output then counts alike, and one that is pure noise cannot mask gains on the rest.
-    """
-    value = float(np.mean(np.log(np.maximum(errors * inflation, EXACT))))
-    return np.inf if np.isnan(value) else value
+    if len(runs) < 1.2 * len(head):
+        # Too few others to judge by. More runs make it no worse than the folds found it.
+        return replace(
+            found, solve=lambda Y: replace(found.solve(Y[: len(head)]), series=fit.series(Y))
+        )
+    solve = partial(fit.solve, judges=slice(len(head), None))
+    return replace(found, merit=merit(solve(runs.Y).law_errors), solve=solve)

@@ -1,110 +1,81 @@
-"""Orthogonal matching pursuit, stopped by cross-validation.
+"""Sparse expansions along greedy paths, judged by cross-validation.
 
 The leave-one-out formula takes the terms as given, so it flatters terms that were picked for
 fitting those very runs. Here every fold picks its own terms, without seeing its test runs.
 """
 
+import math
+
 import numpy as np
-from scipy import linalg
 
 from .._arrays import Floats, Ints
-from ._least_squares import EXACT, Solution, merit
+from ._basis import Basis
+from ._fit import EXACT, Candidate, Runs, Solution, merit
+from ._least_squares import LeastSquares
+from ._paths import AnglePaths, Paths, PursuitPaths
 
 MAX_TERMS = 500
-_N_FOLDS = 10
-_N_GUIDES = 8
 _MAX_STORED = 50_000_000  # entries of the orthogonal factors: 400 MB
 
 
-def matching_pursuit(basis: Floats, Y: Floats) -> Solution:
-    """Fit a few of the ``(n_terms, n)`` terms to standardised outputs, which share them.
+def pursuit(runs: Runs, indices: Ints, solver: str, odds: Floats | float = 1.0) -> Candidate | None:
+    """Keep a few of the terms, by "omp" or "lars". Several outputs share them.
 
-    The first term, the constant, is always kept.
+    "omp" weighs the gain from each term by its ``odds``.
     """
-    n_terms, n = basis.shape
-    fold = np.random.default_rng(0).permutation(n) % _N_FOLDS  # runs often come sorted
-    n_folds = min(n, _N_FOLDS)
+    n = len(runs)
+    with np.errstate(over="ignore", invalid="ignore"):
+        basis = Basis(runs.germ.families, indices)(runs.Z)
+        basis *= runs.roots
+    if not -1e150 < basis.min() <= basis.max() < 1e150:
+        return None
+    n_folds = min(n, 10 if n <= 2000 else 4)
+    fold = np.arange(n) % n_folds
     training = 1.0 * (fold != np.arange(n_folds + 1)[:, None])  # the last path sees every run
-    longest = min(n_terms, int(training[0].sum()), MAX_TERMS)
+    longest = min(len(indices), int(training[0].sum()), MAX_TERMS)
     longest = min(longest, max(_MAX_STORED // training.size, 2))
-    paths = Paths(basis, Y, training, longest)
+    Y = runs.Y * runs.roots[:, None]
+    data = basis, Y, training, longest
+    paths = AnglePaths(*data) if solver == "lars" else PursuitPaths(*data, odds)
+    length, found = _best_length(paths, Y, fold, corrected=solver == "lars")
 
-    held_out = Y.copy()
-    best_merit, best_length = np.inf, 1
-    best_errors, best_inflation = np.full(Y.shape[1], np.nan), 1.0
-    for length in range(1, longest + 1):
-        vectors = paths.extend()
-        held_out -= vectors[fold, np.arange(n), None] * ((vectors * training) @ Y)[fold]
-        errors = np.mean(held_out**2, axis=0)
-        current = merit(errors, paths.inflation)
-        if current < best_merit - 1e-6:
-            best_merit, best_length = current, length
-            best_errors, best_inflation = errors, paths.inflation
-        if errors.max() <= EXACT or length > best_length + max(20, best_length // 2):
-            break
+    fit = LeastSquares(runs, indices[np.sort(paths.terms(length))])
+    if not fit.determined:
+        return None
+    vectors = paths.vectors[:n_folds, :length].copy()
 
-    terms = np.sort(paths.terms(best_length))
-    norms = np.linalg.norm(basis[terms], axis=1)
-    coefficients = linalg.lstsq(basis[terms].T / norms, Y)[0] / norms[:, None]
-    return Solution(terms, coefficients, best_errors, best_inflation)
+    def solve(Y: Floats) -> Solution:
+        residuals, variances = Y * runs.roots[:, None], np.empty(n)
+        weighted = residuals.copy()
+        for own, rows in zip(vectors, training[:-1] == 0, strict=True):
+            residuals[rows] -= own[:, rows].T @ ((own * ~rows) @ weighted)
+            variances[rows] = 1 + np.sum(own[:, rows] ** 2, axis=0)
+        return fit.judged(Y, residuals / runs.roots[:, None], variances / runs.weights)
+
+    # Inflation describes noise. The terms that were left out grow faster in the tails than that.
+    return Candidate(solver, None, found + max(math.log(fit.spread.mean / 10), 0), solve)
 
 
-class Paths:
-    """Greedy paths on several subsets of the runs, advanced together by matrix products.
+def _best_length(paths: Paths, Y: Floats, fold: Ints, corrected: bool) -> tuple[int, float]:
+    """Follow the paths until they have stopped paying; return a length and the folds' merit.
 
-    Each path's vectors are orthonormal on its training runs, and extend to the other runs as
-    the same polynomials, which gives its predictions there.
+    The length is that of the folds' lowest error, or of the lowest corrected leave-one-out error.
     """
-
-    def __init__(self, basis: Floats, Y: Floats, training: Floats, longest: int) -> None:
-        self.basis, self.training, self.length = basis, training, 0
-        self.vectors = np.zeros((len(training), longest, basis.shape[1]))
-        self.chosen = np.full((len(training), longest), -1)
-        # The last path's vectors in terms of the polynomials that it chose, and their size.
-        self.mixtures, self.inflation = np.eye(longest), 1.0
-        if Y.shape[1] > _N_GUIDES:
-            # A few random mixtures rank the terms much as all the outputs would.
-            Y = Y @ np.random.default_rng(0).standard_normal((Y.shape[1], _N_GUIDES))
-        self.residuals = Y.T * training[:, None]
-        self.energy = np.sum(self.residuals**2, axis=(1, 2))
-        squares = training @ (basis**2).T
-        usable = squares > 1e-22 * basis.shape[1]
-        self.weights = np.divide(1, squares, out=np.zeros_like(squares), where=usable)
-
-    def extend(self) -> Floats:
-        """Add to each path the term most like its residual; return the new ``(paths, n)`` vectors.
-
-        A path that is exact, or whose pick depends on its earlier terms, gains a zero vector.
-        """
-        paths, n = np.arange(len(self.training)), self.basis.shape[1]
-        picks, wanted = np.zeros(len(paths), dtype=int), np.ones(len(paths), dtype=bool)
-        if self.length:
-            products = self.residuals.reshape(-1, n) @ self.basis.T
-            scores = np.sum(products.reshape(len(paths), -1, len(self.basis)) ** 2, axis=1)
-            scores *= self.weights
-            picks = scores.argmax(axis=1)
-            unfinished = np.sum(self.residuals**2, axis=(1, 2)) > EXACT / 100 * self.energy
-            wanted = unfinished & (scores[paths, picks] > 0)
-        new, earlier = self.basis[picks], self.vectors[:, : self.length]
-        mixture = self.mixtures[self.length]
-        for _ in range(2):  # one pass of Gram-Schmidt loses orthogonality
-            overlaps = earlier @ (new * self.training)[:, :, None]
-            new = new - (overlaps.transpose(0, 2, 1) @ earlier)[:, 0]
-            mixture -= overlaps[-1, :, 0] @ self.mixtures[: self.length]
-        squares = np.sum(new**2 * self.training, axis=1)
-        wanted &= squares * self.weights[paths, picks] > 1e-18
-        scales = wanted / np.sqrt(np.where(wanted, squares, 1))
-        new *= scales[:, None]
-        mixture *= scales[-1]
-        self.inflation += mixture @ mixture
-
-        self.residuals -= (self.residuals @ new[:, :, None]) * (new * self.training)[:, None]
-        self.weights[paths, picks] = 0
-        self.vectors[:, self.length], self.chosen[wanted, self.length] = new, picks[wanted]
-        self.length += 1
-        return new
-
-    def terms(self, length: int) -> Ints:
-        """Return what the last path took in its first steps."""
-        chosen = self.chosen[-1, :length]
-        return chosen[chosen >= 0]
+    n, held_out, freedom = len(Y), Y.copy(), np.ones(len(Y))
+    best, best_length, best_merit = math.inf, 1, math.inf
+    for length in range(1, paths.vectors.shape[1] + 1):
+        vectors = paths.extend()
+        held_out -= vectors[fold, np.arange(n), None] * ((vectors * paths.training) @ Y)[fold]
+        errors = np.einsum("no,no->o", held_out, held_out) / n
+        current = found = merit(errors * paths.inflation)
+        if corrected:
+            freedom -= vectors[-1] ** 2
+            if freedom.min() < 1e-11:
+                break
+            errors = paths.residuals[-1] ** 2 @ freedom**-2 / n
+            current = merit(errors * paths.inflation * n / (n - length))
+        if current < best - 1e-6:
+            best, best_length, best_merit = current, length, found
+        if errors.max() <= EXACT or length > best_length + max(20, best_length // 4):
+            break
+    return best_length, best_merit

@@ -1,149 +1,123 @@
-"""Fit an expansion to runs, choosing the solver and the degree where the user did not."""
+"""Fit a series to runs in physical units."""
 
-import hashlib
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+import statistics
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from tqdm import trange
+from tqdm import tqdm
 
-from .._arrays import Floats, Ints, constant_columns
-from ._expansion import Basis, Expansion
+from .._arrays import Floats, Ints
+from .._threads import one_thread
+from ._fit import EXACT, Candidate, Runs, Solution, merit
 from ._germ import Germ
-from ._indices import count_terms, multi_indices
-from ._least_squares import EXACT, Solution, least_squares, merit
-from ._pursuit import matching_pursuit
+from ._indices import distinct
+from ._runs import Standardised, guides
+from ._search import Settings, best_of, candidates
+from ._series import Series
 
-SOLVERS = ("auto", "ols", "omp")
-MAX_DEGREE = 100
-MAX_ENTRIES = 100_000_000  # terms times runs: 800 MB
-SEARCH_DEGREE = 20
-_SEARCH_TERMS = 12_000
-_SEARCH_ENTRIES = 10_000_000
-# Odd and even responses gain nothing from every other degree, and some start at the third.
-_PATIENCE = 3
-_WORTHWHILE = 0.05  # the relative gain that justifies a higher degree
+_FEW_OUTPUTS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """An expansion, how it was found, and each output's error relative to its variance."""
+    """A series in the outputs' units, its errors relative to ``scale²``, and how it was found.
 
-    expansion: Expansion
+    ``spreads`` has, for some outputs, a ``Solution``'s spread, scales and floors.
+    """
+
+    series: Series
+    scale: Floats
     errors: Floats
-    inflation: float
+    law_errors: Floats
+    spreads: Sequence[tuple[Ints, Callable[[Floats], Floats], Floats, Floats | float]]
     degree: int
     solver: str
 
+    @classmethod
+    def of(
+        cls,
+        germ: Germ,
+        outputs: Standardised,
+        parts: Sequence[tuple[Ints, Solution]],
+        degree: int | None,
+        solver: str,
+    ) -> "Regression":
+        """Join solutions for some of the varying outputs. A later one replaces an earlier one."""
+        constant = np.zeros((1, len(germ.variables)), dtype=np.int16)
+        indices, places = distinct(np.vstack([constant, *(s.series.indices for _, s in parts)]))
+        coefficients, start, spreads = np.zeros((len(indices), len(outputs.scale))), 1, []
+        errors, law_errors = np.zeros((2, len(outputs.scale)))
+        for own, found in parts:
+            own, terms = outputs.varying[own], places[start : start + len(found.series.indices)]
+            coefficients[:, own] = 0
+            coefficients[np.ix_(terms, own)] = found.series.coefficients
+            errors[own], law_errors[own] = found.errors, found.law_errors
+            spreads.append((own, found.spread, found.scales, found.floors))
+            start += len(terms)
+        coefficients *= outputs.scale
+        coefficients[0] += outputs.centre
+        if len(parts) > 1:
+            used = np.r_[True, coefficients[1:].any(axis=1)]
+            indices, coefficients = indices[used], coefficients[used]
+        degree = int(indices.sum(axis=1).max()) if degree is None else degree
+        series = Series(germ, indices, coefficients)
+        return cls(series, outputs.scale, errors, law_errors, spreads, degree, solver)
 
-@dataclass(frozen=True, eq=False)
-class _Candidate:
-    indices: Ints
-    solution: Solution
-    merit: float
-    degree: int
-    solver: str
+    def std(self, Z: Floats) -> Floats:
+        """Return the ``(n, n_outputs)`` standard deviations of the error of new runs."""
+        variances = np.zeros((len(Z), len(self.scale)))
+        for outputs, spread, scales, floors in self.spreads:
+            variances[:, outputs] = spread(Z)[:, None] * scales + floors
+        return np.sqrt(variances) * self.scale
 
 
 def regress(
-    germ: Germ, Z: Floats, Y: Floats, degree: int | None, solver: str, q_norm: float, verbose: bool
+    germs: Sequence[Germ],
+    X: Floats,
+    Y: Floats,
+    weights: Floats,
+    settings: Settings,
+    verbose: bool = False,
 ) -> Regression:
-    """Fit ``(n, n_outputs)`` outputs at the germ's values ``Z``. A degree of None is searched."""
-    if degree is not None:
-        _check_size(germ, len(Z), degree, q_norm, solver)
-    varying = ~constant_columns(Y)
-    coefficients, errors = Y[:1].copy(), np.zeros(Y.shape[1])
-    if not varying.any():
-        constant = Expansion(germ, multi_indices(germ.max_degrees, 0, 1), coefficients)
-        return Regression(constant, errors, 1.0, degree or 0, "ols" if solver == "auto" else solver)
+    """Fit ``(n, n_outputs)`` outputs of merged runs, in whichever germ does best."""
+    settings.check_size(germs[0].max_degrees, len(X))
+    outputs = Standardised(Y, weights)
+    if not len(outputs.varying):
+        solver = settings.solver.replace("auto", "ols")
+        return Regression.of(germs[0], outputs, [], settings.degree, solver)
 
-    centre, scale = Y[:, varying].mean(axis=0), Y[:, varying].std(axis=0)
-    standard = (Y[:, varying] - centre) / scale
-    if degree is None:
-        best = _search(germ, Z, standard, solver, q_norm, verbose)
-    else:
-        found = list(_candidates(germ, Z, standard, degree, solver, q_norm))
-        if not found:
-            raise ValueError(
-                f"The runs do not determine every term of degree {degree}: some repeat, or an "
-                "input takes too few distinct values. Lower degree, or use solver='omp'."
-            )
-        best = min(found, key=lambda candidate: candidate.merit)
-    coefficients = np.pad(coefficients, ((0, len(best.indices) - 1), (0, 0)))
-    coefficients[:, varying] = best.solution.coefficients * scale
-    coefficients[0, varying] += centre
-    errors[varying] = best.solution.errors
-    expansion = Expansion(germ, best.indices, coefficients)
-    return Regression(expansion, errors, best.solution.inflation, best.degree, best.solver)
+    def search(rivals: Sequence[Runs], n_outputs: int) -> Candidate | None:
+        tried = candidates(rivals, settings, n_outputs)
+        shown = tqdm(tried, "expansions tried", disable=not verbose, leave=False)
+        with shown, one_thread(len(X) <= 1000):
+            return best_of(iter(shown))
 
-
-def distinct_runs(X: Floats, Y: Floats) -> Ints:
-    """Return the rows that are no copy of an earlier one: a copy would vouch for its original."""
-    first: dict[bytes, int] = {}
-    for row, (x, y) in enumerate(zip(X, Y, strict=True)):
-        first.setdefault(hashlib.blake2b(x.tobytes() + y.tobytes()).digest(), row)
-    return np.array(list(first.values()))
-
-
-def _check_size(germ: Germ, n: int, degree: int, q_norm: float, solver: str) -> None:
-    stop = math.inf if q_norm == 1 else MAX_ENTRIES / n
-    n_terms, rows = count_terms(germ.max_degrees, degree, q_norm, stop), max(n, len(germ.families))
-    size = (
-        f"degree = {degree} in {len(germ.families)} variables has "
-        f"{'at least ' * (n_terms > stop)}{n_terms:,} terms"
-    )
-    if n_terms * rows > MAX_ENTRIES:
+    rivals = [Runs(germ, germ(X), guides(outputs.Y), weights) for germ in germs]
+    if (best := search(rivals, len(outputs.varying))) is None:
         raise ValueError(
-            f"{size}, which would take {8e-9 * n_terms * rows:,.1f} GB with {n} runs; the limit is "
-            f"{8e-9 * MAX_ENTRIES:.1f} GB. Lower degree or q_norm, or use degree='auto'."
+            f"The runs do not determine every term of degree {settings.degree}: some repeat, or an "
+            "input takes too few distinct values. Lower degree, or use solver='omp'."
         )
-    if solver == "ols" and n_terms > n:
-        raise ValueError(
-            f"{size}, more than least squares can fit to {n} samples. Add runs (twice the terms "
-            "is usual), lower degree, or use solver='omp'."
-        )
+    shared = best.solve(outputs.Y)
+    runs = next(runs for runs in rivals if runs.germ is shared.series.germ)
+    parts: list[tuple[Ints, Solution]] = [(np.arange(len(outputs.varying)), shared)]
+    solvers = np.full(len(outputs.varying), best.solver, dtype=object)
+    if settings.solver != "ols":
+        for own in _apart(shared.law_errors):
+            other = search([replace(runs, Y=guides(outputs.Y[:, own]))], len(own))
+            found = other and other.solve(outputs.Y[:, own])
+            if other and found and merit(found.law_errors) < merit(shared.law_errors[own]):
+                parts.append((own, found))
+                solvers[own] = other.solver
+    degree = best.degree if settings.degree is None and len(parts) == 1 else settings.degree
+    solver = statistics.mode(solvers) if settings.solver == "auto" else settings.solver
+    return Regression.of(runs.germ, outputs, parts, degree, solver)
 
 
-def _search(
-    germ: Germ, Z: Floats, Y: Floats, solver: str, q_norm: float, verbose: bool
-) -> _Candidate:
-    """Raise the degree until that has stopped paying, or the basis is too large."""
-    best = next(_candidates(germ, Z, Y, 0, solver, q_norm))
-    _check_size(germ, len(Z), 1, q_norm, "auto")
-    most = len(Z) - 1 if solver == "ols" else min(_SEARCH_TERMS, _SEARCH_ENTRIES // len(Z))
-    for degree in trange(1, SEARCH_DEGREE + 1, desc="degree", disable=not verbose, leave=False):
-        if best.solution.errors.max() <= EXACT or degree > max(best.degree, 1) + _PATIENCE:
-            break
-        n_terms = count_terms(germ.max_degrees, degree, q_norm, most)
-        if n_terms * len(Z) > MAX_ENTRIES or (degree > 1 and n_terms > most):
-            break
-        found = _candidates(germ, Z, Y, degree, solver, q_norm)
-        rival = min(found, key=lambda candidate: candidate.merit, default=best)
-        if rival.merit < best.merit - _WORTHWHILE:
-            best = rival
-    return best
-
-
-def _candidates(
-    germ: Germ, Z: Floats, Y: Floats, degree: int, solver: str, q_norm: float
-) -> Iterator[_Candidate]:
-    indices = multi_indices(germ.max_degrees, degree, q_norm)
-    with np.errstate(over="ignore", invalid="ignore"):
-        basis = Basis(germ.families, indices)(Z)
-    if not np.abs(basis).max() < 1e150:
-        return
-    n_terms, n = basis.shape
-    dense = None if solver == "omp" else least_squares(basis, Y)
-    if dense is not None:
-        # With few runs to spare the leave-one-out error is itself noisy, and could win by luck.
-        caution = math.log(n / (n - n_terms)) if n > n_terms else math.inf
-        yield _Candidate(
-            indices, dense, merit(dense.errors, dense.inflation) + caution, degree, "ols"
-        )
-    # With this many runs for each term, dropping terms gains next to nothing.
-    if solver == "omp" or (solver == "auto" and (dense is None or n < 20 * n_terms)):
-        sparse = matching_pursuit(basis, Y)
-        yield _Candidate(
-            indices[sparse.terms], sparse, merit(sparse.errors, sparse.inflation), degree, "omp"
-        )
+def _apart(errors: Floats) -> Iterator[Ints]:
+    """Yield outputs to fit again by themselves: each of a few, or a field's ill-served ones."""
+    if 1 < len(errors) <= _FEW_OUTPUTS:
+        yield from np.flatnonzero(~(errors <= 10 * EXACT))[:, None]
+    elif (poor := errors > max(100 * np.exp(merit(errors)), 1e-3)).any():
+        yield np.flatnonzero(poor)

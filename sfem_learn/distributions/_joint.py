@@ -60,6 +60,10 @@ class JointLaw(Law):
     def from_normal(self, U: Floats) -> Floats:
         return np.hstack([block.law.from_normal(U[:, block.components]) for block in self.blocks])
 
+    def pull_back(self, X: Floats, slopes: Floats) -> Floats:
+        parts = [b.law.pull_back(X[:, b.columns], slopes[..., b.components]) for b in self.blocks]
+        return np.concatenate(parts, axis=-1)
+
     def outside(self, X: Floats) -> Bools:
         return np.hstack([block.law.outside(X[:, block.columns]) for block in self.blocks])
 
@@ -81,7 +85,7 @@ class JointLaw(Law):
             return self
         return JointLaw([block.law for block in self.blocks], names=names)
 
-    def check_support(self, X: Floats) -> None:
+    def check_support(self, X: Floats, first_row: int = 0) -> None:
         """Refuse values that the law cannot produce, naming their columns."""
         outside = self.outside(X)
         if outside.any():
@@ -90,7 +94,8 @@ class JointLaw(Law):
             raise ValueError(
                 f"Columns {listed(names[j] for j in np.unique(columns))} of X hold values that "
                 f"their declared inputs cannot take, such as {X[rows[0], columns[0]]:g} in row "
-                f"{rows[0]} of {names[columns[0]]!r}. Check the order, the units and the bounds."
+                f"{first_row + rows[0]} of {names[columns[0]]!r}. Check the order, the units and "
+                "the bounds."
             )
 
     def leaves(self) -> Iterator[Block]:

@@ -29,6 +29,10 @@ class Law(ABC):
         """Map ``(n, n_components)`` to ``(n, n_features)``."""
 
     @abstractmethod
+    def pull_back(self, X: Floats, slopes: Floats) -> Floats:
+        """Turn ``(..., n, n_components)`` derivatives by ``u`` into those by ``x``, at ``X``."""
+
+    @abstractmethod
     def outside(self, X: Floats) -> Bools:
         """Flag the entries of ``X`` that the law cannot produce."""
 
@@ -71,6 +75,9 @@ class Constant(Law):
 
     def from_normal(self, U: Floats) -> Floats:
         return np.full((len(U), 1), self.value)
+
+    def pull_back(self, X: Floats, slopes: Floats) -> Floats:
+        return np.zeros((*slopes.shape[:-1], 1))
 
     def outside(self, X: Floats) -> Bools:
         return np.abs(X - self.value) > ROUNDING * abs(self.value)

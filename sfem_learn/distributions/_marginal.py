@@ -34,9 +34,9 @@ class Marginal(Law):
     def bounded(self) -> bool:
         return math.isfinite(self.high - self.low)
 
-    @property
-    def is_uniform(self) -> bool:
-        return type(self.frozen.dist) is type(stats.uniform)
+    def is_a(self, family: Any) -> bool:
+        """Tell whether this is of a SciPy family, such as ``stats.gamma``."""
+        return type(self.frozen.dist) is type(family)
 
     def to_normal(self, X: Floats) -> Floats:
         X = np.clip(X, self.low, self.high)
@@ -70,6 +70,11 @@ class Marginal(Law):
         elif self._form == "gumbel_r":
             U = -np.log(-special.log_ndtr(U))
         return self._parameters["loc"] + self._parameters["scale"] * U
+
+    def pull_back(self, X: Floats, slopes: Floats) -> Floats:
+        X = np.clip(X, self.low, self.high)
+        with np.errstate(divide="ignore", over="ignore"):
+            return slopes * np.exp(self.frozen.logpdf(X) - stats.norm.logpdf(self.to_normal(X)))
 
     def outside(self, X: Floats) -> Bools:
         size = max((abs(end) for end in (self.low, self.high) if math.isfinite(end)), default=0)

@@ -32,6 +32,9 @@ class Nataf(Law):
     def from_normal(self, U: Floats) -> Floats:
         return self._columns.from_normal(U @ self._factor.T)
 
+    def pull_back(self, X: Floats, slopes: Floats) -> Floats:
+        return self._columns.pull_back(X, slopes @ np.linalg.inv(self._factor))
+
     def outside(self, X: Floats) -> Bools:
         return self._columns.outside(X)
 

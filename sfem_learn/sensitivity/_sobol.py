@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._checks import listed
-from ..chaos._expansion import Expansion
+from ..chaos._series import Series
 
 
 class VarianceShares:
@@ -16,7 +16,7 @@ class VarianceShares:
     The indices have a row for each output. Those of a constant output are NaN.
     """
 
-    def __init__(self, expansion: Expansion, groups: Sequence[Ints]) -> None:
+    def __init__(self, expansion: Series, groups: Sequence[Ints]) -> None:
         variance = self.variance = expansion.variance
         self.constant = variance == 0
         self._shares = (expansion.coefficients[1:] ** 2 / np.where(self.constant, 1, variance)).T

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_array, validate_data
 
-from sfem_learn._arrays import Floats
-from sfem_learn._checks import listed
+from ._arrays import Floats
+from ._checks import listed
 
 
 def column_names(X: Any) -> list[str] | None:

@@ -1,0 +1,173 @@
+"""One independent variable of an expansion: its law on an interval, and its polynomials."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special, stats
+
+from .._arrays import Floats
+from ..distributions._empirical import Empirical
+from ..distributions._frozen import parameters
+from ..distributions._marginal import Marginal
+from ._families import Family, discrete, hermite, jacobi, laguerre, legendre
+
+MAX_DEGREE = 100
+_CLASSICAL_DEGREE = 400  # the Gauss rule for a fourth moment needs twice the degree
+_PANEL = np.polynomial.legendre.leggauss(16)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """An input column or, if ``column`` is None, a normal score, given ``low < z <= high``."""
+
+    law: Marginal | Empirical
+    column: int | None
+    family: Family
+    low: float = -math.inf
+    high: float = math.inf
+
+    @classmethod
+    def of(
+        cls,
+        law: Marginal | Empirical,
+        column: int | None,
+        low: float = -math.inf,
+        high: float = math.inf,
+    ) -> "Variable":
+        """Take a classical family where there is one, and build it numerically otherwise."""
+        family = _classical(law, low, high) if isinstance(law, Marginal) else None
+        if family is None:
+            nodes, weights = _rule(law, low, high)
+            family = discrete(nodes, weights / weights.sum(), _highest_degree(law))
+        return cls(law, column, family, low, high)
+
+    def within(self, low: float, high: float) -> "Variable":
+        low, high = max(low, self.low), min(high, self.high)
+        same = (low, high) == (self.low, self.high)
+        return self if same else Variable.of(self.law, self.column, low, high)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether it has no tails. Data has them, unless it was cut on both sides."""
+        return math.isfinite(min(self.high, self.law.high) - max(self.low, self.law.low))
+
+    @cached_property
+    def probability(self) -> float:
+        return self.mass(self.low, self.high)
+
+    def mass(self, low: float, high: float) -> float:
+        """Return the unconditional probability of an interval."""
+        if isinstance(self.law, Empirical):
+            return float(_rule(self.law, low, high)[1].sum())
+        start, end = _scores(self.law, low, high)
+        start, end = (-end, -start) if start > 0 else (start, end)
+        return max(float(special.ndtr(end) - special.ndtr(start)), 0.0)
+
+    def rule(self, low: float = -math.inf, high: float = math.inf) -> tuple[Floats, Floats]:
+        """Return fine nodes in part of the interval, weighted by unconditional probability."""
+        return _rule(self.law, max(low, self.low), min(high, self.high))
+
+    def from_normal(self, u: Floats) -> Floats:
+        """Return the conditional quantiles at ``Φ(u)``."""
+        if isinstance(self.law, Empirical):
+            values, weights = self.rule()
+            return Empirical(values, weights / weights.sum()).from_normal(u)
+        if (self.low, self.high) != (-math.inf, math.inf):
+            start, end = _scores(self.law, self.low, self.high)
+            below = special.ndtr(start) + self.probability * special.ndtr(u)
+            above = special.ndtr(-end) + self.probability * special.ndtr(-u)
+            u = np.where(below < above, 1, -1) * special.ndtri(np.minimum(below, above))
+        return self.law.from_normal(u)
+
+    def unseen(self, u: Floats) -> Floats:
+        """Return where new runs may fall: for data, also between and just beyond its values."""
+        if isinstance(self.law, Marginal) or self.family.max_degree == 0:
+            return self.from_normal(u)
+        values, weights = self.rule()
+        levels = (np.cumsum(weights) - weights / 2) / weights.sum()
+        if len(values) < 10:  # the levels of a factor, more likely than a sample
+            return self.from_normal(u)
+        scores = special.ndtri(levels)
+        reach = max(len(values) // 10, 1)
+        slopes = (values[[reach, -1]] - values[[0, -1 - reach]]) / (
+            scores[[reach, -1]] - scores[[0, -1 - reach]]
+        )
+        beyond = (
+            np.clip(u - scores[0], -0.5, 0) * slopes[0]
+            + np.clip(u - scores[-1], 0, 0.5) * slopes[1]
+        )
+        return np.clip(np.interp(u, scores, values) + beyond, self.low, self.high)
+
+
+def has_light_tails(marginal: Marginal) -> bool:
+    """Tell whether the tails fall at least exponentially, so that polynomials in x are complete.
+
+    The quantile of an exponential tail grows as ``u²``. A lognormal's grows faster, however narrow.
+    """
+    if marginal.bounded or marginal.is_a(stats.norm) or marginal.is_a(stats.gamma):
+        return True
+    if marginal.is_a(stats.lognorm):
+        return False
+    for sign, end in ((-1, marginal.low), (1, marginal.high)):
+        if math.isinf(end):
+            try:
+                with np.errstate(all="ignore"):
+                    near, far = sign * np.diff(marginal.from_normal(sign * np.array([9.0, 18, 36])))
+            except (ArithmeticError, RuntimeError, ValueError):  # SciPy cannot invert that far out
+                return False
+            if not 0 < far <= 4.1 * near < math.inf:
+                return False
+    return True
+
+
+def _classical(marginal: Marginal, low: float, high: float) -> Family | None:
+    whole = low <= marginal.low and high >= marginal.high
+    low, high = max(low, marginal.low), min(high, marginal.high)
+    if marginal.is_a(stats.uniform):
+        return legendre(_CLASSICAL_DEGREE).moved((low + high) / 2, (high - low) / 2)
+    given = parameters(marginal.frozen)
+    if whole and marginal.is_a(stats.norm):
+        family = hermite(_CLASSICAL_DEGREE)
+    elif whole and (marginal.is_a(stats.gamma) or marginal.is_a(stats.expon)):
+        family = laguerre(given.get("a", 1.0), _CLASSICAL_DEGREE)
+    elif whole and marginal.is_a(stats.beta):
+        family = jacobi(given["a"], given["b"], _CLASSICAL_DEGREE)
+    else:
+        return None
+    return family.moved(given["loc"], given["scale"])
+
+
+def _highest_degree(law: Marginal | Empirical) -> int:
+    if isinstance(law, Marginal) and law.is_a(stats.lognorm):
+        # The square of degree k has its weight at u = 2ks, where soon no run can check it.
+        return int(np.clip(2.5 / parameters(law.frozen)["s"], 1, 30))
+    return MAX_DEGREE
+
+
+def _scores(marginal: Marginal, low: float, high: float) -> tuple[float, float]:
+    start, end = marginal.to_normal(np.array([low, high]))
+    return (-math.inf if low <= marginal.low else start, math.inf if high >= marginal.high else end)
+
+
+def _rule(law: Marginal | Empirical, low: float, high: float) -> tuple[Floats, Floats]:
+    """Lay Gauss-Legendre panels in the normal score, in which every law looks the same."""
+    if isinstance(law, Empirical):
+        inside = (low < law.values) & (law.values <= high)
+        return law.values[inside], law.weights[inside]
+    start, end = _scores(law, low, high)
+    reach = 37.0
+    if law.is_a(stats.lognorm):
+        reach = 10 + 2 * (_highest_degree(law) + 1) * parameters(law.frozen)["s"]
+    start, end = (
+        max(start, min(-8.5, end - 4) if math.isfinite(law.low) else -reach),
+        min(end, max(8.5, start + 4) if math.isfinite(law.high) else reach),
+    )
+    edges = np.linspace(start, end, max(math.ceil(4 * (end - start)), 16) + 1)
+    half = (edges[1] - edges[0]) / 2
+    u = np.add.outer(edges[:-1] + half, half * _PANEL[0]).ravel()
+    weights = np.tile(half * _PANEL[1], len(edges) - 1) * stats.norm.pdf(u)
+    with np.errstate(all="ignore"):
+        x = law.from_normal(u)
+    return x[np.isfinite(x)], weights[np.isfinite(x)]

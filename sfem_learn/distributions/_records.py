@@ -1,0 +1,88 @@
+"""Laws as plain data, for files. Users keep these, so a ``kind`` never changes its meaning."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ._empirical import Empirical
+from ._frozen import parameters
+from ._joint import JointLaw
+from ._law import Constant, Law
+from ._marginal import Marginal
+from ._modal import ModalLaw
+from ._nataf import Nataf
+from ._tabulated import Tabulated, tabulate
+from ._truncation import _Truncated, truncated
+
+Record = dict[str, Any]
+
+
+def law_record(law: Law) -> Record:
+    if isinstance(law, JointLaw):
+        blocks = [law_record(block.law) for block in law.blocks]
+        return {"kind": "joint", "blocks": blocks, "keys": law.keys, "names": law.names}
+    if isinstance(law, Constant):
+        return {"kind": "constant", "value": law.value}
+    if isinstance(law, Marginal):
+        return _marginal_record(law.frozen)
+    if isinstance(law, Empirical):
+        return {"kind": "data", "values": law.values, "weights": law.weights}
+    if isinstance(law, Nataf):
+        marginals = [law_record(marginal) for marginal in law.marginals]
+        return {"kind": "nataf", "marginals": marginals, "correlation": law.correlation}
+    if isinstance(law, ModalLaw):
+        return {
+            "kind": "modes",
+            "eigenvalues": law.eigenvalues,
+            "modes": law.modes,
+            "weights": law.weights,
+            "marginal": law.marginal and law_record(law.marginal),
+        }
+    raise TypeError(f"Inputs of the kind {type(law).__name__} cannot be saved.")
+
+
+def law_from_record(record: Record) -> Law:
+    match record["kind"]:
+        case "joint":
+            blocks = [law_from_record(block) for block in record["blocks"]]
+            return JointLaw(blocks, record["keys"], record["names"])
+        case "constant":
+            return Constant(float(record["value"]))
+        case "data":
+            return Empirical(record["values"], record["weights"])
+        case "nataf":
+            marginals = [Marginal(_frozen(marginal)) for marginal in record["marginals"]]
+            return Nataf(marginals, record["correlation"])
+        case "modes":
+            marginal = record["marginal"] and Marginal(_frozen(record["marginal"]))
+            return ModalLaw(record["eigenvalues"], record["modes"], record["weights"], marginal)
+    return Marginal(_frozen(record))
+
+
+def _marginal_record(frozen: Any) -> Record:
+    family: Any = frozen.dist
+    given = parameters(frozen)
+    bounds = np.array(frozen.support(), dtype=float)
+    if isinstance(family, _Truncated):
+        return {"kind": "truncated", "parent": _marginal_record(family.parent), "bounds": bounds}
+    if type(getattr(stats, name := family.name, None)) is type(family):
+        values = {key: float(value) for key, value in given.items()}
+        return {"kind": "scipy", "name": name, "parameters": values}
+    table = family.table if isinstance(family, Tabulated) else tabulate(Marginal(frozen))
+    return {"kind": "table", "table": table, "bounds": bounds}
+
+
+def _frozen(record: Record) -> Any:
+    match record["kind"]:
+        case "scipy":
+            family: Any = getattr(stats, record["name"], None)
+            if not isinstance(family, stats.rv_continuous):
+                raise ValueError(f"SciPy has no continuous distribution {record['name']!r}")
+            return family(**record["parameters"])
+        case "truncated":
+            return truncated(_frozen(record["parent"]), *record["bounds"].tolist())
+        case "table":
+            low, high = record["bounds"].tolist()
+            return Tabulated(record["table"], a=low, b=high, name="table")()
+    raise ValueError(f"unknown kind of input {record['kind']!r}")
