@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,7 +36,10 @@ def bayes(belief: Belief, limits: Truncation, n_outputs: int) -> Iterator[Candid
         if count == most or len(indices) <= count or lost < math.log(0.05):
             break
         count = min(3 * count, most)
-    solve = partial(projector.solve, indices) if n_outputs > runs.Y.shape[1] else lambda Y: found
+
+    def solve(Y: Floats) -> Solution:
+        return found if np.array_equal(Y, runs.Y) else projector.solve(indices, Y)
+
     yield Candidate("bayes", None, merit(found.law_errors), solve)
     if merit(found.errors) < math.log(1e3 * JITTER * belief.learned.prior.size):
         yield from _sharpened(belief, limits)
@@ -80,7 +84,18 @@ def _sharpened(belief: Belief, limits: Truncation) -> Iterator[Candidate]:
     best, variances = math.inf, prior.term_variances(indices[1:])
     for noise in np.logspace(-16, -28, 7):
         fit = LeastSquares(runs, indices, np.r_[0, noise / variances])
-        if not fit.determined or (found := merit(fit.solve(runs.Y).law_errors)) > best + 3:
+        if not fit.determined:
+            return
+        solve = partial(_over_law, fit, belief.probes)
+        if (found := merit(solve(runs.Y).law_errors)) > best + 3:
             return
         best = min(best, found)
-        yield Candidate("bayes", None, found, fit.solve)
+        yield Candidate("bayes", None, found, solve)
+
+
+def _over_law(fit: LeastSquares, probes: tuple[Floats, Floats], Y: Floats) -> Solution:
+    """Judge a penalised fit as any posterior, since its runs' own leverage may be huge."""
+    found, (Z, shares) = fit.solve(Y), probes
+    inflation = np.maximum(shares @ fit.spread(Z) / np.mean(1 / fit.freedom), 1)
+    errors = found.errors * np.sqrt(inflation)
+    return replace(found, errors=errors, law_errors=found.errors * inflation)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -39,7 +39,7 @@ class LeastSquares:
     """
 
     def __init__(self, runs: Runs, indices: Ints, penalties: Floats | None = None) -> None:
-        self.runs, self.indices, self.penalised = runs, indices, penalties is not None
+        self.runs, self.indices = runs, indices
         basis = Basis(runs.germ.families, indices)
         with np.errstate(over="ignore", invalid="ignore"):
             values = basis(runs.Z)
@@ -64,14 +64,15 @@ class LeastSquares:
         solved = linalg.solve_triangular(self.R, self.Q.T @ (Y * self.runs.roots[:, None]))
         return Series(self.runs.germ, self.indices, solved / self.norms[:, None])
 
-    def solve(self, Y: Floats, judges: slice = slice(None)) -> Solution:
-        """Leaving a run out turns its residual ``r`` into ``r / (1 - h)``, with its leverage ``h``.
+    @cached_property
+    def freedom(self) -> Floats:
+        """1 less each run's leverage. It is NaN if some run alone fixes a coefficient."""
+        freedom = 1 - np.einsum("ij,ij->i", self.Q, self.Q)
+        return freedom if freedom.min() > 1e-11 else freedom * np.nan
 
-        The error is NaN if some run alone fixes a coefficient, as ``h`` is then 1.
-        """
-        runs, freedom = self.runs, 1 - np.einsum("ij,ij->i", self.Q, self.Q)
-        if freedom.min() < 1e-11:
-            freedom[:] = np.nan
+    def solve(self, Y: Floats, judges: slice = slice(None)) -> Solution:
+        """Leaving a run out divides its residual by its freedom."""
+        runs, freedom = self.runs, self.freedom
         roots = runs.roots[:, None]
         residuals = (Y - self.Q @ (self.Q.T @ (Y * roots)) / roots) / freedom[:, None]
         return self.judged(Y, residuals[judges], (1 / (freedom * runs.weights))[judges])
@@ -80,11 +81,7 @@ class LeastSquares:
         """Return the solution, given the last runs' left-out residuals and their variances."""
         errors = mean_squares(residuals, self.runs.weights[-len(residuals) :])
         scales = calibration(residuals, variances)
-        inflation = self.spread.mean
-        if self.penalised:  # such a fit may pass through the runs, whose own leverage is then huge
-            inflation = math.sqrt(max(inflation / np.mean(variances), 1))
-            errors = errors * inflation  # halfway to that over the law, as for any posterior
-        return Solution(self.series(Y), errors, errors * inflation, self.spread, scales)
+        return Solution(self.series(Y), errors, errors * self.spread.mean, self.spread, scales)
 
 
 def least_squares(runs: Runs, indices: Ints) -> Candidate | None:
