@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import stats
@@ -19,8 +18,6 @@ from ._families import Family
 from ._variable import Variable, has_light_tails
 
 SCORE = Variable.of(Marginal(stats.norm()), None)
-# Laws never change, and a numerical family takes thousands of quantiles to build.
-_FAMILIES: WeakKeyDictionary[Law, Family] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,11 +139,13 @@ def independent_columns(law: JointLaw) -> Iterator[tuple[int, int, Marginal | Em
 
 def _germ(law: JointLaw, plain: Callable[[Marginal], bool]) -> Germ:
     variables = [SCORE] * law.n_components
+    families: dict[object, Family] = {}  # one distribution often serves many columns
     for component, column, marginal in independent_columns(law):
         if isinstance(marginal, Empirical) or plain(marginal):
-            if marginal not in _FAMILIES:
-                _FAMILIES[marginal] = Variable.of(marginal, column).family
-            variables[component] = Variable(marginal, column, _FAMILIES[marginal])
+            key = getattr(marginal, "frozen", marginal)
+            if key not in families:
+                families[key] = Variable.of(marginal, column).family
+            variables[component] = Variable(marginal, column, families[key])
     return Germ(law, variables)
 
 

@@ -42,19 +42,19 @@ def learn_prior(rivals: Sequence[Runs], degree: int) -> Belief:
     """Try polynomials in each germ, a response near a product, and waves for unbounded inputs."""
     d = len(rivals[0].germ.variables)
     n = min(len(rivals[0]), int(np.clip(math.sqrt(1e7 / d), 500, 700)))
-    steps = int(np.clip(2e7 / (d * n**2), 40, 100))  # more where they are cheap
+    steps = int(np.clip(7e6 / (d * n**2), 18, 60))  # more where they are cheap
     runs, earlier = rivals[0], None
     evidence = Evidence(runs.head(n), _polynomials(runs.germ, degree))
-    first = learned = evidence.learn(None, steps)
+    first = learned = _from_scratch(evidence, steps)
     for rival in rivals[1:]:
         other = Evidence(rival.head(n), _polynomials(rival.germ, degree))
-        found = other.learn(first.x, 3 * steps // 5)
+        found = other.learn(first.x, 2 * steps // 3)
         if found.loss < learned.loss:
             runs, evidence, learned = rival, other, found
 
     if (directions := _directions(evidence.runs, learned)) is not None:
         other = Evidence(evidence.runs, evidence.features, directions)
-        found = other.learn(other.lowered(learned.x), 3 * steps // 5)
+        found = other.learn(other.lowered(learned.x), steps)
         # The directions came from these runs, so a small gain is no evidence.
         if found.loss < learned.loss - 0.2 * n:
             earlier, evidence, learned = learned.prior.variances, other, found
@@ -66,10 +66,18 @@ def learn_prior(rivals: Sequence[Runs], degree: int) -> Belief:
     features = list(_with_waves(first.prior.features))
     if any(feature.frequencies is not None for feature in features):
         evidence = Evidence(rivals[0].head(n), features)
-        rough = _judged(rivals[0], evidence, evidence.learn(None, steps), None)
+        rough = _judged(rivals[0], evidence, _from_scratch(evidence, steps), None)
         if rough.merit < belief.merit:
             return rough
     return belief
+
+
+def _from_scratch(evidence: Evidence, steps: int) -> Learned:
+    """Go most of the way on part of the runs, where each step is cheaper."""
+    if (n := len(evidence.runs)) < 150:
+        return evidence.learn(None, 5 * steps // 3)
+    coarse = Evidence(evidence.runs.head(3 * n // 5), evidence.features)
+    return evidence.learn(coarse.learn(None, 2 * steps + 10).x, steps)
 
 
 def _polynomials(germ: Germ, degree: int) -> list[Features]:

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, row_chunks
 from ._fit import EXACT
 
 _N_MIXTURES = 4
+_PANEL = 64
 
 
 class Paths(ABC):
@@ -31,9 +32,11 @@ class Paths(ABC):
             self.mixtures = np.random.default_rng(0).standard_normal((_N_MIXTURES, Y.shape[1]))
         self.norms = np.sqrt(training @ (basis**2).T)
         self.free = self.norms > 1e-11 * np.sqrt(basis.shape[1])
-        # Products with the terms only rank them, and single precision halves their time.
-        self.unit = np.empty(basis.shape[::-1], dtype=np.float32)
-        np.divide(basis.T, self.norms[-1] + 1e-300, out=self.unit)
+        # Products with the terms only rank them. Single precision halves their time, and so do
+        # narrow panels, which BLAS multiplies without first copying them.
+        self.panels = np.zeros((-(-len(basis) // _PANEL), basis.shape[1], _PANEL), dtype=np.float32)
+        for panel, terms in zip(self.panels, row_chunks(len(basis), 1, _PANEL), strict=True):
+            panel[:, : terms.stop - terms.start] = basis[terms].T / (self.norms[-1, terms] + 1e-300)
 
     def extend(self) -> Floats:
         """Add a term to each path, and return the new ``(paths, n)`` vectors.
@@ -85,7 +88,8 @@ class Paths(ABC):
     def _products(self, vectors: Floats) -> np.ndarray:
         """Return the products of ``(paths, k, n)`` vectors with the terms, scaled to norm 1."""
         flat = vectors.reshape(-1, vectors.shape[2]).astype(np.float32)
-        return (flat @ self.unit).reshape(*vectors.shape[:2], -1)
+        products = (flat @ self.panels).transpose(1, 0, 2).reshape(*vectors.shape[:2], -1)
+        return products[..., : len(self.basis)]
 
 
 class PursuitPaths(Paths):
@@ -120,7 +124,8 @@ class AnglePaths(Paths):
         super().__init__(basis, Y, training, longest)
         centred = self.norms**2 - ((basis[0] * training) @ basis.T / self.norms[:, :1]) ** 2
         self.free &= centred > 1e-12 * self.norms**2
-        self.weights = self.norms[-1] / np.sqrt(np.where(self.free, centred, 1))
+        weights = self.norms[-1] / np.sqrt(np.where(self.free, centred, np.inf))
+        self.weights = np.minimum(weights, 1e9).astype(np.float32)
 
     def _scores(self, scales: Floats) -> Floats:
         common = np.where(scales > 0, scales, np.inf).min(axis=1, keepdims=True)
@@ -128,11 +133,11 @@ class AnglePaths(Paths):
         e = e * (self.weights * self.free)[:, None]
         ee = np.einsum("pmt,pmt->pt", e, e)
         if self.length == 1:
-            self.correlations = e / np.sqrt(ee.max(axis=1) + 1e-300)[:, None, None]
+            self.correlations = e / np.sqrt(ee.max(axis=1) + 1e-30)[:, None, None]
             return ee
         c = self.correlations
-        room = np.maximum(1 - np.einsum("pmt,pmt->pt", c, c), 1e-15)
+        room = np.maximum(1 - np.einsum("pmt,pmt->pt", c, c), 1e-7)
         ce = np.einsum("pmt,pmt->pt", c, e)
         nearness = (ce + np.sqrt(ce**2 + ee * room)) / room  # 1 / t, where |c + t e| = 1
-        c += e / (nearness.max(axis=1) + 1e-300)[:, None, None]
+        c += e / (nearness.max(axis=1) + 1e-30)[:, None, None]
         return nearness
