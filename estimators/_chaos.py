@@ -1,6 +1,5 @@
 """What the estimators that fit a polynomial chaos to runs share."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sfem_learn._arrays import Floats
-from sfem_learn._checks import check_choice, check_count, listed
+from sfem_learn._checks import check_choice, check_count
 from sfem_learn._columns import check_columns, fit_columns, width
-from sfem_learn.chaos._coverage import far_variance, unseen_variance
+from sfem_learn.chaos._coverage import fit_doubts, variance_beyond
+from sfem_learn.chaos._elements import Partition
 from sfem_learn.chaos._expansion import Expansion
 from sfem_learn.chaos._pieces import Pieces
 from sfem_learn.chaos._regression import Regression
-from sfem_learn.chaos._runs import merged_runs
+from sfem_learn.chaos._runs import Merged, merged_runs
 from sfem_learn.chaos._variable import MAX_DEGREE
 from sfem_learn.distributions._empirical import law_of_data
 from sfem_learn.distributions._joint import JointLaw
@@ -22,8 +22,6 @@ from sfem_learn.distributions._joint import JointLaw
 from ._base import Estimator
 from ._inputs import declare, fit_law
 from ._outputs import FieldRegressorMixin, check_outputs
-
-POOR_ERROR = 0.05  # the share of the variance from which an error is worth a warning
 
 
 class ChaosRegressor(FieldRegressorMixin, Estimator):
@@ -54,7 +52,7 @@ class ChaosRegressor(FieldRegressorMixin, Estimator):
         std = np.empty((len(X), expansion._pieces.n_outputs))
         for rows, Z in expansion._chunks(X):
             for k, own in expansion._pieces.sorted(Z):
-                std[rows][own] = self._fits_[k].std(Z[own])
+                std[rows][own] = np.hypot(self._fits_[k].std(Z[own]), self._scatter_)
         return Y, std.reshape(Y.shape)
 
     def _checked_degree(self) -> int | None:
@@ -81,66 +79,43 @@ class ChaosRegressor(FieldRegressorMixin, Estimator):
         return law, X, y
 
     def _merged(
-        self, law: JointLaw | None, X: Floats, y: Floats, weights: Floats
-    ) -> tuple[JointLaw, Floats, Floats, Floats]:
-        """Return the law, or the data's own, and the distinct runs with their weights."""
-        Y = y.reshape(len(y), -1)
-        rows, weights = merged_runs(X, Y, weights)
-        if len(rows) < 2:
+        self, law: JointLaw | None, X: Floats, y: Floats, weights: Floats, tolerance: float
+    ) -> tuple[JointLaw, Merged]:
+        """Return the law, or the data's own, and the runs at distinct inputs."""
+        runs = merged_runs(X, y.reshape(len(y), -1), weights, tolerance)
+        if len(runs.X) < 2 and (law is None or law.n_components):
             raise ValueError(
-                "Copies and zero weights leave 1 sample, which cannot determine an expansion; give "
-                "more runs."
+                "Repeated inputs and zero weights leave 1 sample, which cannot determine an "
+                "expansion; give more runs."
             )
         if law is None:
             names = getattr(self, "feature_names_in_", None)
-            law = law_of_data(X[rows], weights).named(None if names is None else list(names))
-        return law, X[rows], Y[rows], weights
+            law = law_of_data(runs.X, runs.weights).named(None if names is None else list(names))
+        return law, runs
 
     def _describe(
-        self,
-        fits: Sequence[Regression],
-        scalar: bool,
-        scale: Floats,
-        errors: Floats,
-        law_errors: Floats,
-        Y: Floats | None,
+        self, found: Regression | Partition, scalar: bool, runs: Merged | None
     ) -> list[str]:
-        """Set the results, from errors relative to ``scale²``; return what is wrong with them.
+        """Set the results, and return what is wrong with them. A quadrature rule gives no runs."""
+        self._fits_ = found.fits if isinstance(found, Partition) else [found]
+        pieces, unseen = Pieces([fit.series for fit in self._fits_]), np.zeros(len(found.scale))
+        if runs is not None and len(pieces.series) == 1:
+            unseen = variance_beyond(pieces.series[0], runs.Y, found.scale, found.law_errors)
+        # The fit saw the means of replicates. A new run also scatters about its mean.
+        self._scatter_ = np.zeros(len(found.scale)) if runs is None else runs.scatter
+        scale = np.hypot(found.scale, self._scatter_)
+        noise = (self._scatter_ / np.where(scale > 0, scale, 1)) ** 2
+        errors, law_errors = (e + noise * (1 - e) for e in (found.errors, found.law_errors))
 
-        ``Y`` are outputs of runs that should follow the law, if one series was fitted to such.
-        """
-        pieces = Pieces([fit.series for fit in fits])
-        unseen = np.zeros(len(scale))
-        if Y is not None:
-            unseen = unseen_variance(pieces.variance, Y, law_errors)
-            unseen = np.maximum(unseen, far_variance(pieces.series[0], law_errors))
-        self._fits_ = fits
         self.expansion_ = Expansion._of(pieces, scalar, np.maximum(law_errors, unseen))
         self.mean_, self.variance_ = self.expansion_.mean, self.expansion_.variance
         shares = (scale / (scale.max() or 1)) ** 2
         self.output_errors_ = errors
         self.loo_error_, over_law = (
-            float(values @ shares / (shares.sum() or 1)) for values in (errors, law_errors)
+            float(e @ shares / (shares.sum() or 1)) for e in (errors, law_errors)
         )
-        if np.isnan(self.loo_error_):
-            return [
-                "The runs leave none to spare, so loo_error_ is undefined and nothing checks this "
-                "fit. Add runs or lower degree."
-            ]
-        if over_law > 10 * self.loo_error_ and self.loo_error_ < POOR_ERROR < over_law:
-            return [
-                f"loo_error_ = {self.loo_error_:.2g} holds only among the runs. They do not pin "
-                f"the expansion down in the tails, where its error may reach {over_law:.2g} of the "
-                "variance. Add runs or lower degree."
-            ]
-        if unseen.any():
-            which = "" if scalar else f" of outputs {listed(np.flatnonzero(unseen))}"
-            return [
-                f"{unseen.max():.0%} of the expansion's variance{which} lies beyond the runs, "
-                "where loo_error_ cannot check it. Unless the output has heavy tails, variance_ "
-                "and Sobol' indices are wrong: add runs, or lower degree."
-            ]
-        return []
+        kind = "projected" if runs is None else "searched" if self.degree == "auto" else "given"
+        return list(fit_doubts(self.loo_error_, over_law, unseen, kind))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

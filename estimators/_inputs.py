@@ -111,7 +111,7 @@ class InputTransformer(TransformerMixin, Estimator):
         weights : ndarray of shape (n,)
         """
         check_is_fitted(self)
-        germ, degree = standard_germ(self._law_), check_count("degree", degree, minimum=0)
+        germ, degree = standard_germ(self._law_), check_count("degree", degree)
         grid = design_grid(germ, degree, check_choice("design", design, DESIGNS))
         return _finite(germ.rows(grid.values())), grid.weights()
 

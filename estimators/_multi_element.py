@@ -7,15 +7,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
-from tqdm import tqdm
+from tqdm import trange
 
 from sfem_learn._arrays import Floats, nonfinite_rows
 from sfem_learn._checks import check_count, check_floats, check_generator, check_number, listed
 from sfem_learn.chaos._coverage import design_doubts
 from sfem_learn.chaos._elements import box_bounds, find_tree, fit_elements, next_runs, undivided
-from sfem_learn.chaos._fit import merit
 from sfem_learn.chaos._germ import independent_columns, rival_germs
 from sfem_learn.chaos._given import columns_of
+from sfem_learn.chaos._runs import Merged
 from sfem_learn.chaos._tree import Box
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.runs._outcome import ModelRunError
@@ -105,7 +105,8 @@ class MultiElementPCERegressor(ChaosRegressor):
                 y.copy(),
                 check_weights(sample_weight, len(X)),
             )
-            self._fit()
+            for doubt in self._fit():
+                warnings.warn(doubt, stacklevel=2)
         return self
 
     def refine(
@@ -129,7 +130,8 @@ class MultiElementPCERegressor(ChaosRegressor):
         max_calls : int
             The most new runs.
         tol : float, default=0
-            Stop once the error, relative to the variance, is this low. It also stops at round-off.
+            Stop once ``loo_error_`` is below this. By default all the runs are made, since they
+            may come upon a region that the fit knows nothing of.
         batch_size : int, optional
             The runs in each call of the model. By default a tenth of ``max_calls``, or at least 4.
         random_state : int, RandomState or Generator, optional
@@ -142,18 +144,21 @@ class MultiElementPCERegressor(ChaosRegressor):
         size = check_count("batch_size", max(calls // 10, 4) if batch_size is None else batch_size)
         if check_number("tol", tol) < 0:
             raise ValueError(f"tol = {tol} must not be negative.")
-        known = len(self.X_)
+        fitted = len(self.X_)
+        doubts: list[str] = []
         try:
-            for done in tqdm(
-                range(0, calls, size), "batches", disable=not self.verbose, leave=False
+            for done in trange(
+                0, calls, size, desc="batches", disable=not self.verbose, leave=False
             ):
-                tree = self._tree(*self._merged(self._law_, self.X_, self.y_, self._weights_))
-                if tree.error <= max(tol, 1e-24):
+                if tol and len(self.X_) > fitted:
+                    fitted, doubts = len(self.X_), self._fit()
+                if self.loo_error_ < tol:
                     break
-                self._run(function, next_runs(tree, min(size, calls - done), rng))
+                self._run(function, next_runs(self._tree()[0], min(size, calls - done), rng))
         finally:
-            if len(self.X_) > known:
-                self._fit()
+            doubts = self._fit() if len(self.X_) > fitted else doubts
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
         return self
 
     def _run(self, function: Any, X: Floats) -> None:
@@ -180,27 +185,28 @@ class MultiElementPCERegressor(ChaosRegressor):
         self.X_, self.y_ = np.vstack([self.X_, X]), np.concatenate([self.y_, y])
         return failed
 
-    def _tree(self, law: JointLaw, X: Floats, Y: Floats, weights: Floats) -> Box:
-        most, breaks = check_count("max_elements", self.max_elements), self._breaks(law, len(X))
+    def _tree(self) -> tuple[Box, Merged]:
+        # Runs on either side of a jump may be arbitrarily close.
+        law, runs = self._merged(self._law_, self.X_, self.y_, self._weights_, tolerance=0)
+        most, breaks = (
+            check_count("max_elements", self.max_elements),
+            self._breaks(law, len(runs.X)),
+        )
         germs = rival_germs(law, piecewise=True)
-        return find_tree(germs, X, Y, weights, self._checked_degree(), breaks, most)
+        return find_tree(germs, runs, self._checked_degree(), breaks, most), runs
 
-    def _fit(self) -> None:
-        law, X, Y, weights = self._merged(self._law_, self.X_, self.y_, self._weights_)
-        tree = self._tree(law, X, Y, weights)
-        data = X, Y, weights, self._checked_degree(), bool(self.verbose)
-        found = fit_elements(tree, *data)
+    def _fit(self) -> list[str]:
+        """Fit the runs held, and return what is wrong with the result."""
+        (tree, runs), degree = self._tree(), self._checked_degree()
+        found = fit_elements(tree, runs, degree, bool(self.verbose))
         # Least squares gains from cuts also on a smooth response, where one better fit may do more.
         if self.breakpoints is None and tree.halves and tree.error > 1e-22:
-            whole = fit_elements(undivided(tree), *data)
+            whole = fit_elements(undivided(tree), runs, degree, bool(self.verbose))
             # The cuts were chosen on these runs, which flatters them.
-            if merit(whole.law_errors) < merit(found.law_errors) + math.log(2):
+            if whole.law_errors.sum() < 2 * found.law_errors.sum():
                 found = whole
 
-        sampled = Y if len(found.fits) == 1 else None
-        doubts = self._describe(
-            found.fits, self.y_.ndim == 1, found.scale, found.errors, found.law_errors, sampled
-        )
+        doubts = self._describe(found, self.y_.ndim == 1, runs)
         pieces, shaped = self.expansion_._pieces, self.expansion_._shaped
         self.elements_ = [
             Element(
@@ -208,8 +214,7 @@ class MultiElementPCERegressor(ChaosRegressor):
             )
             for s, p, rows in zip(pieces.series, pieces.probabilities, found.rows, strict=True)
         ]
-        for doubt in [*design_doubts(tree.germ, tree.whole.Z), *doubts]:
-            warnings.warn(doubt, stacklevel=3)
+        return [*design_doubts(tree.germ, tree.whole.Z, found.unchecked), *doubts]
 
     def _breaks(self, law: JointLaw, n: int) -> dict[int, Floats] | None:
         """Return the sorted breakpoints of each component."""

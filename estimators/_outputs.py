@@ -53,6 +53,6 @@ def check_weights(sample_weight: Any, n: int, signed: bool = False) -> Floats:
             f"sample_weight is negative in rows {listed(np.flatnonzero(weights < 0))}. Weights of "
             "a sparse grid are for solver='projection'."
         )
-    if not weights.sum() > 0:
+    if not (weights / (np.abs(weights).max() or 1)).sum() > 0:
         raise ValueError("sample_weight must have a positive sum; weights cannot all be zero.")
     return weights

@@ -97,7 +97,7 @@ class PCERegressor(ChaosRegressor):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            In physical units. Exact copies of a run count as one run with more weight.
+            In physical units. Runs at the same inputs are averaged into one with more weight.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Up to six outputs each get their own terms. More share theirs, as a field does.
         sample_weight : array-like of shape (n_samples,), optional
@@ -114,22 +114,25 @@ class PCERegressor(ChaosRegressor):
         law, X, y = self._checked_runs(X, y)
         weights = check_weights(sample_weight, len(X), signed=projecting)
         if not projecting:
-            law, X, Y, weights = self._merged(law, X, y, weights)
+            # Runs that agree to five digits or so are one, written twice.
+            law, runs = self._merged(law, X, y, weights, tolerance=1e-5)
             germs = rival_germs(law) if settings.degree is None else [standard_germ(law)]
-            fit = regress(germs, X, Y, weights, settings, bool(self.verbose))
+            X, fit = (
+                runs.X,
+                regress(germs, runs.X, runs.Y, runs.weights, settings, bool(self.verbose)),
+            )
         elif law is None:
             raise ValueError("solver='projection' needs inputs: a design is a rule for their law.")
         else:
-            Y, rule = y.reshape(len(y), -1), None if sample_weight is None else weights
-            fit = project(standard_germ(law), X, Y, rule, settings)
+            runs, rule = None, None if sample_weight is None else weights
+            fit = project(standard_germ(law), X, y.reshape(len(y), -1), rule, settings)
 
-        series = fit.series
+        series, germ = fit.series, fit.series.germ
         self.coef_ = (series.coefficients[:, 0] if y.ndim == 1 else series.coefficients.T).copy()
         self.multi_indices_ = series.indices.astype(int)
         self.degree_, self.solver_ = fit.degree, fit.solver
-        sampled = None if projecting else Y
-        doubts = self._describe([fit], y.ndim == 1, fit.scale, fit.errors, fit.law_errors, sampled)
-        return [*design_doubts(series.germ, series.germ(X), sampled=not projecting), *doubts]
+        doubts = self._describe(fit, y.ndim == 1, runs)
+        return [*design_doubts(germ, germ(X), fit.unchecked, sampled=not projecting), *doubts]
 
     def _settings(self) -> Settings:
         check_choice("solver", self.solver, SOLVERS)

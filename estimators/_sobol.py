@@ -11,12 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 from sfem_learn._arrays import Floats
 from sfem_learn._checks import listed
 from sfem_learn._table import Table
+from sfem_learn.chaos._coverage import POOR_ERROR
 from sfem_learn.chaos._expansion import Expansion
 from sfem_learn.sensitivity._piecewise import PiecewiseShares
 from sfem_learn.sensitivity._sobol import VarianceShares, regrouped
 
 from ._base import Estimator, is_fitted
-from ._chaos import POOR_ERROR, ChaosRegressor
+from ._chaos import ChaosRegressor
 from ._inputs import declare
 from ._pce import PCERegressor
 

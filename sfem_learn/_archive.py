@@ -42,6 +42,10 @@ def write_archive(path: Path, kind: str, version: int, record: dict[str, Any]) -
         if path.exists():
             shutil.copymode(path, draft)
         draft.replace(path)
+    except OSError as error:
+        if error.filename:
+            error.filename = str(path)
+        raise
     finally:
         draft.unlink(missing_ok=True)
 

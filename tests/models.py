@@ -19,6 +19,11 @@ def design(inputs, n, seed=0):
     return InputSpace(inputs).fit().sample(n, random_state=seed)
 
 
+def sweep(low, high, levels, n_inputs):
+    axes = [np.linspace(low, high, levels)] * n_inputs
+    return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, n_inputs)
+
+
 def relative_error(surrogate, model, X=None):
     X = design(surrogate.inputs, 5000, seed=12345) if X is None else X
     return np.mean((surrogate.predict(X) - model(X)) ** 2) / model(X).var()

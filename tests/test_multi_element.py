@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import design, relative_error
+from models import design, relative_error, sweep
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -183,6 +183,33 @@ def test_a_failing_model_loses_no_run(failure):
         me.refine(ForwardModel(model) if failure == "raise" else model, 20, batch_size=5)
     kept = 45 if failure == "interrupt" else 49
     assert len(me.y_) == sum(element.n_runs for element in me.elements_) == kept
+
+
+def test_a_sweep():
+    X = sweep(0, 1, 11, 2)
+    me = MultiElementPCERegressor(SQUARE).fit(X, np.abs(X[:, 0] - 0.47) + X[:, 1])
+    assert me.elements_[0].bounds == {"a": pytest.approx((0, 0.47))}
+    assert 1 / 3 < me.fit(X, step(X)).loo_error_ / relative_error(me, step) < 3
+    with pytest.warns(UserWarning, match=r"\['a'\] take only a few values"):
+        me.set_params(breakpoints={"a": 0.92}).fit(X, np.maximum(X[:, 0], 0.92) + X[:, 1])
+
+
+def test_a_smooth_output_neither_hides_a_jump_nor_shares_its_error():
+    me = fitted(SQUARE, lambda X: np.column_stack([step(X), np.exp(X.prod(axis=1))]), 150)
+    assert len(me.elements_) == 2
+    assert me.output_errors_[1] < 1e-8 < 1e-4 < me.output_errors_[0]
+
+
+def test_a_kink_in_a_tail_is_found_from_few_runs_beyond_it_or_from_none():
+    def model(X, gap):
+        return X[:, 1] + 50 * np.maximum(0, X[:, 0] - gap)
+
+    inputs = [stats.norm(), UNIT]
+    near = fitted(inputs, lambda X: model(X, 1.5), 60)
+    far = fitted(inputs, lambda X: model(X, 2.5), 40)
+    assert len(far.elements_) == 1
+    far.refine(lambda X: model(X, 2.5), 300, random_state=0)
+    assert [me.elements_[0].bounds["x0"][1] for me in (near, far)] == pytest.approx([1.5, 2.5])
 
 
 def test_the_number_of_elements_is_limited():

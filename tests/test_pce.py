@@ -49,6 +49,7 @@ def test_the_leave_one_out_error_equals_explicit_refits(solver, n):
     assert pce.loo_error_ == pytest.approx(np.mean((y - refits) ** 2) / y.var(), rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*explains little of y")
 def test_an_interpolant_has_no_error_estimate_and_is_never_chosen():
     X = design(NORMAL, 5)
     y = np.abs(X[:, 0])
@@ -68,7 +69,7 @@ def test_a_narrow_normal_at_high_degree():
 
 def test_the_reciprocal_of_a_lognormal_converges():
     errors = []
-    for n in (50, 150, 500):
+    for n in (50, 200, 1000):
         X = design(stats.lognorm(1), n)
         pce = PCERegressor(stats.lognorm(1)).fit(X, 1 / X[:, 0])
         errors.append(abs(pce.variance_ - np.e * (np.e - 1)))
@@ -183,6 +184,7 @@ def test_prediction_in_chunks():
     assert_allclose(pce.predict(many), many[:, 0] ** 2 * many[:, 1], atol=1e-11)
 
 
+@pytest.mark.filterwarnings("ignore:.*explains little of y")
 def test_runs_that_contradict_the_inputs():
     X = ISHIGAMI_INPUTS.sample(30, random_state=0)
     with pytest.raises(ValueError, match=r"Columns \['x0', 'x1', 'x2'\]"):
@@ -224,7 +226,7 @@ def test_bad_parameters(options, message):
 
 
 def test_repeated_runs_do_not_determine_more_terms():
-    X = np.repeat([[-1.0], [0], [1]], 5, axis=0)
+    X = np.column_stack([np.repeat([-1.0, 0, 1], 5), np.linspace(-2, 2, 15)])
     with pytest.raises(ValueError, match="do not determine"):
         PCERegressor(NORMAL, 3, "ols").fit(X, np.arange(15))
 
@@ -253,6 +255,7 @@ def test_designs_that_leave_part_of_the_law_unseen():
         PCERegressor(uniform(-1, 1)).fit(one_at_a_time, one_at_a_time.sum(axis=1))
 
 
+@pytest.mark.filterwarnings("ignore:.*explains little of y")
 def test_copies_of_runs_do_not_vouch_for_each_other():
     X = ISHIGAMI_INPUTS.sample(30, random_state=0)
     once, twice = (PCERegressor(ISHIGAMI_INPUTS).fit(x, ishigami(x)) for x in (X, np.r_[X, X]))

@@ -123,8 +123,8 @@ def test_noise_is_not_fitted_and_does_not_flatter(solver):
     assert error < 0.3 * 0.1**2
     assert pce.loo_error_ == pytest.approx((error + 0.1**2) / (variance + 0.1**2), rel=0.3)
     for seed in range(2):
-        nothing = fitted([UNIT] * 10, lambda X: 0, 60, 1, seed, solver=solver)
-        assert nothing.loo_error_ > 0.7
+        with pytest.warns(UserWarning, match="explains little of y"):
+            assert fitted([UNIT] * 10, lambda X: 0, 60, 1, seed, solver=solver).loo_error_ > 0.7
 
 
 def test_weighted_least_squares_equals_numpys():
@@ -136,6 +136,7 @@ def test_weighted_least_squares_equals_numpys():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.filterwarnings("ignore:.*explains little of y")
 def test_weights_let_precise_runs_count(solver):
     X, rng = design([UNIT] * 4, 200), np.random.default_rng(0)
     noise = np.where(np.arange(200) % 2, 1, 1e-3)

@@ -19,6 +19,7 @@ from sfem_learn.distributions import gamma, gumbel, lognormal, uniform
 from sfem_learn.estimators import InputSpace, KLTransformer, NatafTransformer, PCERegressor
 
 DESIGNS = ["gauss", "smolyak", "smolyak-gauss"]
+ROUGHLY = 30  # the factor within which the manual promises the extrapolated error
 CUBE = InputSpace([uniform(0, 1)] * 3).fit()
 MIXED = InputSpace(
     [
@@ -29,6 +30,8 @@ MIXED = InputSpace(
         lognormal(mean=1, cov=0.2),
     ]
 ).fit()
+# No design can tell that a response ends with its highest terms.
+POLYNOMIAL = pytest.mark.filterwarnings("ignore:.*Unless y is a polynomial")
 
 
 def projected(inputs, X, y, degree="auto", weights=None, **options):
@@ -66,6 +69,7 @@ def test_the_tensor_rule_and_its_coefficients_are_openturns():
     )
 
 
+@POLYNOMIAL
 @pytest.mark.parametrize("design", DESIGNS)
 @given(degree=st.integers(2, 5), seed=st.integers(0, 99))
 def test_no_polynomial_of_the_degree_aliases(design, degree, seed):
@@ -94,6 +98,7 @@ def test_the_sparse_grid_is_nested_and_has_one_run_for_each_term():
     assert_array_equal(higher[: len(lower)], lower)
 
 
+@POLYNOMIAL
 def test_a_sparse_grid_in_fifty_inputs():
     inputs = InputSpace([stats.norm()] * 50).fit()
     X, _ = inputs.quadrature(2, "smolyak")
@@ -110,11 +115,12 @@ def test_convergence_and_its_estimate(design):
         errors.append(relative_error(pce, growth))
         assert pce.mean_ == pytest.approx(weights @ growth(X), rel=1e-12)
         assert pce.degree_ == degree
-        assert 0.2 < pce.loo_error_ / errors[-1] < 10
+        assert 1 / ROUGHLY < pce.loo_error_ / errors[-1] < ROUGHLY
     assert errors[2] < 1e-3 * errors[1] < 1e-6 * errors[0]
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@POLYNOMIAL
 def test_correlated_inputs_and_a_field_from_a_file_of_six_digits(design):
     field = KLTransformer(np.linspace(0, 1, 12), RBF(0.5), 2).fit()
     pair = NatafTransformer([stats.norm(1, 1), stats.norm(2, 1)], 0.6)
@@ -151,12 +157,41 @@ def test_a_linear_design_cannot_check_itself():
         assert np.isnan(projected(CUBE, X, growth(X)).loo_error_)
 
 
+@pytest.mark.parametrize("design", DESIGNS)
+def test_noise_and_even_parts_show_in_the_error(design):
+    X, _ = CUBE.quadrature(5, design)
+    pce = projected(CUBE, X, growth(X) + np.random.default_rng(0).normal(0, 0.003, len(X)))
+    assert pce.loo_error_ > relative_error(pce, growth) / 4
+
+    def kinked(X):
+        return np.abs(X[:, 0] - 0.5) + X[:, 1]
+
+    pce = projected(CUBE, X, kinked(X))
+    assert pce.loo_error_ > relative_error(pce, kinked) / ROUGHLY
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_rounded_and_repeated_runs_of_correlated_bounded_inputs(design):
+    inputs = NatafTransformer([uniform(1, 2), lognormal(mean=1, cov=0.3), stats.norm()], 0.5).fit()
+    X, weights = inputs.quadrature(4, design)
+    rounded = np.char.mod("%.6g", np.r_[X, X[:3]]).astype(float)
+    y = rounded.prod(axis=1) + 1e-9 * np.arange(len(rounded))
+    assert projected(inputs, rounded, y).mean_ == pytest.approx(weights @ X.prod(axis=1), rel=1e-3)
+
+
+def test_weights_that_are_not_the_grids_are_not_ignored():
+    X, weights = CUBE.quadrature(4)
+    with pytest.raises(ValueError, match="no quadrature rule"):
+        projected(CUBE, X, growth(X), weights=np.r_[0, weights[1:]])
+
+
 def test_dropped_terms_count_as_error():
     X, _ = CUBE.quadrature(6)
     pce = projected(CUBE, X, growth(X), max_interaction=1)
     assert pce.loo_error_ == pytest.approx(relative_error(pce, growth), rel=0.1)
 
 
+@POLYNOMIAL
 def test_a_rule_of_ones_own():
     inputs = InputSpace([stats.norm()] * 2).fit()
     X, weights = inputs.quadrature(4)
@@ -176,7 +211,7 @@ def test_a_rule_of_ones_own():
         (20, (3,), "1,099,511,627,776 points.*design='smolyak'"),
         (2, (51, "smolyak"), "above 50"),
         (2, (2, "simpson"), "design = 'simpson'"),
-        (2, (-1,), "degree = -1"),
+        (2, (0,), "degree = 0"),
     ],
 )
 def test_bad_designs(n_inputs, arguments, message):

@@ -50,8 +50,10 @@ class _Projector:
 
     def __init__(self, belief: Belief) -> None:
         self.belief, self.prior, runs = belief, belief.learned.prior, belief.runs
-        kind = Exact if len(runs) <= MAX_EXACT else LowRank
-        self.posterior = kind(runs, self.prior, belief.learned.noise)
+        data = runs, self.prior, belief.learned.noise
+        self.posterior = (
+            Exact(*data, not belief.settled) if len(runs) <= MAX_EXACT else LowRank(*data)
+        )
         self.probes, self.shares = belief.probes
         tables = self.prior.tables(self.probes)
         self.cross = covariance(tables, self.posterior.tables)
@@ -60,7 +62,7 @@ class _Projector:
     def solve(self, indices: Ints, Y: Floats) -> Solution:
         runs, posterior, optimism = self.belief.runs, self.posterior, self.belief.optimism
         mean = posterior.mean(Y)
-        among_runs = optimism * mean_squares(mean.residuals, runs.weights)
+        among_runs = optimism * mean_squares(mean.residuals, runs.shares)
         # The same residuals, as a scale for the posterior's variance over the whole law. One odd
         # run moves this less, and it sees the tails, but it trusts the prior's form.
         over_law = optimism * self.variance * (1 / posterior.left_out) @ mean.residuals**2 / len(Y)

@@ -52,7 +52,8 @@ class Spread:
 class Exact:
     """The posterior. ``left_out`` is the variance of each run given the others."""
 
-    def __init__(self, runs: Runs, prior: ProductPrior, noise: float) -> None:
+    def __init__(self, runs: Runs, prior: ProductPrior, noise: float, tuned: bool = True) -> None:
+        """Unless the noise is ``tuned``, it is raised only if the factorisation needs that."""
         self.tables = prior.tables(runs.Z)
         K = covariance(self.tables, self.tables)
 
@@ -60,7 +61,7 @@ class Exact:
             posterior = Posterior(K.copy(), noise / runs.weights)
             return posterior.loss(runs.Y), posterior
 
-        noise, self.posterior = _best_noise(fit, noise, JITTER * prior.size)
+        noise, self.posterior = _best_noise(fit, noise, JITTER * prior.size / 10, tuned)
         self.spread = Spread(prior, runs.Z, self.posterior, noise)
         self.left_out = 1 / self.posterior.precisions
 
@@ -167,7 +168,7 @@ def _own_variances(tables: list[Floats]) -> Floats:
 
 
 def _best_noise(
-    fit: Callable[[float], tuple[float, Fitted]], noise: float, least: float
+    fit: Callable[[float], tuple[float, Fitted]], noise: float, least: float, tuned: bool = True
 ) -> tuple[float, Fitted]:
     """Walk from a noise level, a factor 10 at a time, while the loss that ``fit`` returns falls."""
 
@@ -179,7 +180,7 @@ def _best_noise(
 
     noise = max(noise, least)
     loss, best = attempt(noise)
-    for factor in (0.1, 10):
+    for factor in (0.1, 10) if tuned or best is None else ():
         start = noise
         while least <= noise * factor < 1e30:
             other, fitted = attempt(noise * factor)

@@ -1,9 +1,10 @@
 """Signs that runs do not stand for the law of an expansion, however well it fits them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from .._arrays import Bools, Floats, row_chunks
 from .._checks import listed
@@ -11,35 +12,31 @@ from ._germ import Germ
 from ._indices import distinct
 from ._series import Series
 
+POOR_ERROR = 0.05  # the share of the variance from which an error is worth a warning
 _FEWEST_RUNS = 5  # fewer can bunch up by chance
 
 
-def design_doubts(germ: Germ, Z: Floats, sampled: bool = True) -> Iterator[str]:
-    """Describe what is wrong with the design ``Z``. A grid, unlike a sample, may reach far out."""
-    groups = germ.law.groups()
+def design_doubts(
+    germ: Germ, Z: Floats, unchecked: Floats | float, sampled: bool = True
+) -> Iterator[str]:
+    """Describe what is wrong with the design ``Z``. A rule, unlike a sample, may reach far out.
+
+    ``unchecked`` is the error that may hide between each variable's levels.
+    """
+    groups, scores = germ.law.groups(), germ.standardised(Z)
 
     def names(flags: Bools) -> str:
         return listed(name for name, own in groups.items() if flags[own].any())
 
-    if not Z.size:
+    if len(Z) < _FEWEST_RUNS or not Z.size:
         return
-    # The polynomial of degree 1 is the variable with mean 0 and spread 1.
-    scores = np.column_stack(
-        [f(z, 1)[1] if f.max_degree else 0 * z for f, z in zip(germ.families, Z.T, strict=True)]
-    )
     if germ.of_data:
-        centred = scores - scores.mean(axis=0)
-        centred /= centred.std(axis=0) + 1e-300
-        correlation = np.abs(centred.T @ centred / len(Z))
-        np.fill_diagonal(correlation, 0)
-        if (linked := correlation.max(axis=0) > max(0.1, 4.5 / np.sqrt(len(Z)))).any():
+        if (linked := _correlated(scores, 0.1)).any():
             yield (
                 f"Columns {names(linked)} of X are correlated, but with inputs=None the mean, the "
                 "variance and Sobol' indices take them as independent. Describe them with a "
                 "NatafTransformer."
             )
-        return
-    if len(Z) < _FEWEST_RUNS:
         return
     strays = np.ptp(scores, axis=0) < 0.1
     if sampled:
@@ -57,26 +54,90 @@ def design_doubts(germ: Germ, Z: Floats, sampled: bool = True) -> Iterator[str]:
             f"No run varies inputs {names(apart)} together, so their interactions are unknown and "
             "taken as zero. Use a design from inputs.sample."
         )
+    elif sampled and (linked := _correlated(scores, 0.4)).any():
+        yield (
+            f"The runs of inputs {names(linked)} are correlated, unlike their declared law. The "
+            "mean, the variance and Sobol' indices are those of that law, which the runs cover in "
+            "part. If the inputs are correlated, describe them with a NatafTransformer."
+        )
+    elif (coarse := np.atleast_1d(unchecked) > 1e-3).any():
+        yield (
+            f"Inputs {names(coarse)} take only a few values, and no run checks the expansion "
+            "between them: loo_error_ holds a guess at that error. Use a design from inputs.sample."
+        )
 
 
-def unseen_variance(variance: Floats, Y: Floats, errors: Floats) -> Floats:
+def _correlated(scores: Floats, least: float) -> Bools:
+    """Flag the columns with a rank correlation above ``least`` that chance does not explain."""
+    (n, d), ranks = scores.shape, stats.rankdata(scores, axis=0)
+    ranks -= ranks.mean(axis=0)
+    ranks /= np.linalg.norm(ranks, axis=0) + 1e-300
+    chance = math.tanh(math.sqrt(2 * math.log(1000 * d * d) * 1.1 / (n - 3)))
+    return (np.abs(ranks.T @ ranks - np.diag(ranks.any(axis=0))) > max(least, chance)).any(axis=0)
+
+
+def fit_doubts(error: float, over_law: float, unseen: Floats, kind: str) -> Iterator[str]:
+    """Describe what is wrong with a fit, given its errors among the runs and over the law.
+
+    Its kind is "projected", "searched" or "given": a given degree may be poor on purpose.
+    """
+    if math.isnan(error):
+        yield (
+            "The runs leave none to spare, so loo_error_ is undefined and nothing checks this fit. "
+            "Add runs or lower degree."
+        )
+    elif error > 0.5 and kind == "projected":
+        yield (
+            f"loo_error_ = {error:.2g}: the design's highest terms hold much of the variance. "
+            "Unless y is a polynomial that it resolves, use a design of higher degree."
+        )
+    elif error > 0.5 and kind == "searched":
+        yield (
+            f"loo_error_ = {error:.2g}: the expansion explains little of y, and variance_ is not "
+            "that of y. Add runs, and look for outliers and for inputs that X lacks."
+        )
+    elif over_law > 10 * error and error < POOR_ERROR < over_law:
+        yield (
+            f"loo_error_ = {error:.2g} holds only among the runs. They do not pin the expansion "
+            f"down in the tails, where its error may reach {over_law:.2g} of the variance. Add "
+            "runs or lower degree."
+        )
+    elif unseen.any():
+        which = f" of outputs {listed(np.flatnonzero(unseen))}" * (len(unseen) > 1)
+        yield (
+            f"{unseen.max():.0%} of the expansion's variance{which} lies beyond the runs, where "
+            "loo_error_ cannot check it. Unless the output has heavy tails, variance_ and Sobol' "
+            "indices are wrong: add runs, or lower degree."
+        )
+
+
+def variance_beyond(series: Series, Y: Floats, scale: Floats, errors: Floats) -> Floats:
+    """Return the share of each output's variance that lies beyond the runs, if it is notable."""
+    if all(variable.bounded for variable in series.germ.variables):
+        return np.zeros(len(scale))
+    scale = np.where(scale > 0, scale, 1)
+    series = Series(series.germ, series.indices, series.coefficients / scale)
+    return np.maximum(_unseen(series.variance, Y / scale, errors), _far(series, errors))
+
+
+def _unseen(variance: Floats, Y: Floats, errors: Floats) -> Floats:
     """Return the share of each output's variance that the runs ``Y`` give no sign of.
 
     A polynomial that follows a bounded or kinked response well among the runs can swing widely
     beyond them, where Hermite terms have much of their variance. The share is 0 if chance
-    explains the gap, or if the fit is so exact that its tails can be believed.
+    explains the gap, or if the fit is so good that the sample is the less believable.
     """
     squares = (Y - Y.mean(axis=0)) ** 2
     seen = squares.mean(axis=0)
     chance = np.maximum(3 * squares.std(axis=0) / np.sqrt(len(Y)), 0.25 * seen)
-    doubtful = (variance > seen + chance) & (errors > 1e-6)
+    doubtful = (variance > seen + chance) & (errors > 1e-3)
     return np.where(doubtful, 1 - seen / np.where(doubtful, variance, 1), 0)
 
 
-def far_variance(series: Series, errors: Floats) -> Floats:
+def _far(series: Series, errors: Floats) -> Floats:
     """Return the share of each output's variance beyond a normal score of 4.5, if it is notable.
 
-    One run in 150,000 lies there. Unlike ``unseen_variance`` this owes nothing to chance, but it
+    One run in 150,000 lies there. Unlike ``_unseen`` this owes nothing to chance, but it
     sees only terms of high degree in one variable.
     """
     far = np.zeros(len(errors))

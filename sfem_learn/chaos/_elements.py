@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 from tqdm import tqdm
 
 from .._arrays import Floats, Ints
 from .._threads import one_thread
-from ._fit import Runs
+from ._fit import EXACT, Runs
 from ._germ import Germ, independent_columns
+from ._pieces import Pieces
 from ._regression import Regression, regress
-from ._runs import Standardised, guides
+from ._runs import Merged, Standardised, guides
 from ._search import CLIMB_DEGREE, Settings
 from ._tree import Box, given_tree, grown_tree
 
@@ -26,19 +28,19 @@ class Partition:
     scale: Floats
     errors: Floats
     law_errors: Floats
+    unchecked: Floats
 
 
 @one_thread()
 def find_tree(
     germs: Sequence[Germ],
-    X: Floats,
-    Y: Floats,
-    weights: Floats,
+    merged: Merged,
     degree: int | None,
     breaks: Mapping[int, Floats] | None,
     max_elements: int,
 ) -> Box:
     """Return the best tree among the germs. ``breaks`` are physical values, by component."""
+    X, Y, weights = merged.X, merged.Y, merged.weights
     some = guides(Standardised(Y, weights).Y)
     degree, trees = CLIMB_DEGREE if degree is None else degree, []
     for germ in reversed(germs):
@@ -51,20 +53,28 @@ def find_tree(
     return min(trees, key=lambda tree: max(tree.error, 1e-24))
 
 
-def fit_elements(
-    tree: Box, X: Floats, Y: Floats, weights: Floats, degree: int | None, verbose: bool
-) -> Partition:
+def fit_elements(tree: Box, merged: Merged, degree: int | None, verbose: bool) -> Partition:
     """Fit each element with the best of the solvers. Only least squares chose the cuts."""
-    scale, leaves, fits = Standardised(Y, weights).scale, tree.leaves(), []
-    errors, law_errors = np.zeros((2, Y.shape[1]))
+    X, Y = merged.X, merged.Y
+    scale, leaves, fits = Standardised(Y, merged.weights).scale, tree.leaves(), []
+    (errors, law_errors), unchecked = np.zeros((2, Y.shape[1])), np.zeros(len(tree.germ.variables))
     for leaf in tqdm(leaves, "elements", disable=not verbose, leave=False):
         own = leaf.runs.weights
         fits.append(regress([leaf.germ], X[leaf.rows], Y[leaf.rows], own, Settings(degree)))
         share = leaf.germ.probability * (fits[-1].scale / np.where(scale > 0, scale, 1)) ** 2
         errors += share * fits[-1].errors
         law_errors += share * fits[-1].law_errors
-    gaps = (scale > 0) * sum(box.gap_error for box in tree.boxes())
-    return Partition(fits, [leaf.rows for leaf in leaves], scale, errors + gaps, law_errors + gaps)
+        unchecked += max(share.max(), leaf.germ.probability) * fits[-1].unchecked
+    pieces, gaps = Pieces([fit.series for fit in fits]), np.zeros(len(scale))
+    for box in tree.boxes():
+        if box.halves and box.gap_share:
+            above = box.face.copy()
+            above[:, box.j] = np.nextafter(box.value, np.inf)
+            steps = (pieces(above) - pieces(box.face)) / np.where(scale > 0, scale, 1)
+            gaps += box.gap_share * np.mean(steps**2, axis=0)
+    return Partition(
+        fits, [leaf.rows for leaf in leaves], scale, errors + gaps, law_errors + gaps, unchecked
+    )
 
 
 def undivided(tree: Box) -> Box:
@@ -92,7 +102,7 @@ def next_runs(tree: Box, n: int, rng: np.random.Generator) -> Floats:
     """Share ``n`` new rows among elements, and gaps that hide a jump, by their errors."""
     d = len(tree.germ.variables)
     points: list[Floats] = []
-    gaps = [box for box in tree.boxes() if box.gap_error > 0.01 * tree.error]
+    gaps = [box for box in tree.boxes() if box.gap_error > max(0.01 * tree.error, 1e-20)]
     for box in sorted(gaps, key=lambda box: -box.gap_error):
         # Runs across a gap narrow it by their number, which soon outweighs its share of the error.
         count = min(math.ceil(7 * box.gap_error / tree.error), math.ceil(n / 2) - len(points))
@@ -101,7 +111,7 @@ def next_runs(tree: Box, n: int, rng: np.random.Generator) -> Floats:
         points.extend(Z)
 
     leaves = tree.leaves()
-    needs = np.sqrt([min(leaf.own_error, 1) + 1e-300 for leaf in leaves])
+    needs = np.sqrt([min(leaf.own_error, 1) + 1e-20 * leaf.germ.probability for leaf in leaves])
     # A quarter follows the law itself, to come upon what no element yet suspects.
     shares = 0.75 * needs / needs.sum() + 0.25 * np.array(
         [leaf.germ.probability for leaf in leaves]
@@ -110,10 +120,19 @@ def next_runs(tree: Box, n: int, rng: np.random.Generator) -> Floats:
     owners = np.searchsorted(np.cumsum(shares / shares.sum())[:-1], steps)
     for leaf, count in zip(leaves, np.bincount(owners, minlength=len(leaves)), strict=True):
         if count:
-            Z = leaf.germ.from_normal(rng.standard_normal((20 * count, d)))
-            unsure = leaf.fit.spread(Z)
-            points.extend(Z[rng.choice(len(Z), count, replace=False, p=unsure / unsure.sum())])
+            points.extend(_unsure_points(leaf, count, rng))
     return tree.germ.rows(np.array(points))
+
+
+def _unsure_points(leaf: Box, n: int, rng: np.random.Generator) -> Floats:
+    """Draw a little wider than the law, and favour points far from runs or near ill-fitted ones."""
+    germ, runs = leaf.germ, leaf.runs
+    widths = [1 if variable.bounded else 1.25 for variable in germ.variables]
+    Z = germ.from_normal(widths * rng.standard_normal((20 * n + 200, len(widths))))
+    misfits = np.sum((leaf(runs.Z) - runs.Y) ** 2, axis=1) + EXACT
+    nearest = KDTree(germ.standardised(runs.Z)).query(germ.standardised(Z))[1]
+    odds = np.sqrt(leaf.fit.spread(Z) * (misfits[nearest] + 0.1 * misfits.mean()))
+    return Z[rng.choice(len(Z), n, replace=False, p=odds / odds.sum())]
 
 
 def _in_germ(germ: Germ, breaks: Mapping[int, Floats]) -> dict[int, Floats]:
@@ -129,5 +148,5 @@ def _check_runs(tree: Box) -> None:
         if len(leaf.rows) < 3:
             raise ValueError(
                 f"The element {box_bounds(leaf.germ)} has {len(leaf.rows)} runs, and needs at "
-                "least 3. Add runs there, or drop a breakpoint."
+                "least 3. Add runs there, drawn with truncated marginals, or drop a breakpoint."
             )

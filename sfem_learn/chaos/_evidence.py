@@ -32,11 +32,16 @@ class Evidence:
     """Minus the log posterior density of a prior's parameters ``x``, which are of order 1.
 
     They are the log of the noise, the trends that all variables share, each variable's own effects
-    and last, factors on the given ``directions``: one for all and one for each.
+    and last, factors on the given ``directions``: one for all and one for each. If ``tied``,
+    the variables have no effects of their own.
     """
 
     def __init__(
-        self, runs: Runs, features: Sequence[Features], directions: Sequence[Floats] | None = None
+        self,
+        runs: Runs,
+        features: Sequence[Features],
+        directions: Sequence[Floats] | None = None,
+        tied: bool = False,
     ) -> None:
         self.runs, self.features, d = runs, features, len(features)
         self.values = [feature(z) for feature, z in zip(features, runs.Z.T, strict=True)]
@@ -47,7 +52,7 @@ class Evidence:
         self.start = np.concatenate([feature.start for feature in features]) - math.log(d) - 0.1
         shared = np.vstack([feature.effects[:, :N_TRENDS] for feature in features]) * _SHARED_WIDTHS
         own = sparse.block_diag([sparse.coo_array(feature.effects) for feature in features])
-        self.effects = sparse.hstack([sparse.coo_array(shared), own], format="csr")
+        self.effects = sparse.hstack([sparse.coo_array(shared), *[own] * (not tied)], format="csr")
         self.transposed = self.effects.T.tocsr()
         self.directions = np.concatenate(directions or [0 * self.start])
         self.split = 1 + self.effects.shape[1]
@@ -65,7 +70,7 @@ class Evidence:
                 with np.errstate(over="raise", divide="raise", invalid="raise"):
                     loss, gradient = self(z * self.steps)
             except (np.linalg.LinAlgError, FloatingPointError):
-                return (losses[-1] if losses else 0) + 1e4, np.zeros_like(z)
+                return 1e9, np.zeros_like(z)
             return loss, gradient * self.steps
 
         def stop_when_flat(intermediate_result: optimize.OptimizeResult) -> None:
@@ -83,7 +88,7 @@ class Evidence:
         )
         x = found.x * self.steps
         prior = self.prior(x)
-        return Learned(prior, _noise(x) + JITTER * prior.size, float(found.fun), x)
+        return Learned(prior, _noise(x), float(found.fun), x)
 
     @staticmethod
     def lowered(x: Floats) -> Floats:
@@ -100,17 +105,16 @@ class Evidence:
         runs, prior = self.runs, self.prior(x)
         tables = prior.scaled(self.values)
         K = self._covariance(tables)
-        floor = JITTER * prior.size
-        posterior = Posterior(K.copy(), (_noise(x) + floor) / runs.weights)
+        posterior = Posterior(K.copy(), _noise(x) / runs.weights)
         a = posterior.weights(runs.Y)
         a *= np.sqrt((len(runs) - 1) / a.shape[1] / np.einsum("no,no->o", a, runs.Y))
         W = posterior.whitener.T @ posterior.whitener
         W -= a @ a.T
         by_noise = float(np.diag(W) @ (1 / runs.weights)) / 2
+        K.flat[:: len(K) + 1] *= 1 + JITTER
         W *= K
         # Every variance also enters the factor that keeps the total at 1.
-        by_total = (W.sum() / 2 + by_noise * floor * (1 - prior.share)) / prior.share
-        by_total /= (1 + prior.excess)[self.owner]
+        by_total = W.sum() / 2 / prior.share / (1 + prior.excess)[self.owner]
 
         by_log, by_direction = np.empty((2, len(self.start)))
         for j, others in enumerate(self._without_each(W, tables)):

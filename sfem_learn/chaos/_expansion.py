@@ -1,6 +1,7 @@
 """The polynomial chaos expansion that every method yields."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from ._statistics import quantiles, standardised_moment
 from ._storage import read_expansion, write_expansion
 
 _MAX_COVARIANCE = 20_000  # outputs: 3.2 GB
+_EDGE = 20  # the normal score from which a value is as good as on a bound
 
 
 class Expansion:
@@ -67,7 +69,9 @@ class Expansion:
         """Return the covariance matrix of the outputs at these positions, or of all of them."""
         chosen = np.arange(self._pieces.n_outputs)
         try:
-            chosen = chosen if outputs is None else np.atleast_1d(chosen[outputs]).ravel()
+            chosen = (
+                chosen if outputs is None else np.atleast_1d(chosen[np.asarray(outputs)]).ravel()
+            )
         except IndexError as error:
             raise ValueError(
                 f"outputs = {outputs!r:.200} must be positions among the {len(chosen)} outputs."
@@ -196,9 +200,18 @@ class Expansion:
     def _chunks(self, X: Floats, copies: int = 1) -> Iterator[tuple[slice, Floats]]:
         """Yield rows of ``X`` that the law can produce, and their values of the germ."""
         germ = self._pieces.germ
+        scores = [variable.column is None for variable in germ.variables]
         for rows in row_chunks(len(X), copies * X.shape[1]):
             germ.law.check_support(X[rows], rows.start)
-            yield rows, germ(X[rows])
+            Z = germ(X[rows])
+            if len(edge := np.flatnonzero((np.abs(Z[:, scores]) > _EDGE).any(axis=1))):
+                warnings.warn(
+                    f"Rows {listed(rows.start + edge)} lie on the bound of an input that enters by "
+                    "its normal score, or as far in a tail. Polynomials in that score mean nothing "
+                    "there, unless the response is one.",
+                    stacklevel=4,
+                )
+            yield rows, Z
 
     def _shaped(self, values: Floats) -> Any:
         values = values[..., 0] if self._scalar else values

@@ -1,14 +1,14 @@
 """What every solver takes and gives."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import stats
 
-from .._arrays import Floats, Ints, row_chunks
+from .._arrays import Bools, Floats, Ints, row_chunks
 from ._germ import Germ
 from ._series import Series
 
@@ -18,15 +18,17 @@ MAX_ENTRIES = 100_000_000  # terms times runs: 800 MB
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Values of a germ, ``(n, n_guides)`` standardised outputs, and weights with mean 1.
+    """Values of a germ, ``(n, n_guides)`` standardised outputs, and weights of about 1.
 
-    The rows are in random order, so any slice of them is a fair sample.
+    The rows are in random order, so any slice of them is a fair sample. For a variable that has few
+    levels, ``aliasing`` is the variance that its first unresolved polynomial puts on the others.
     """
 
     germ: Germ
     Z: Floats
     Y: Floats
     weights: Floats
+    aliasing: Mapping[int, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.Z)
@@ -35,8 +37,16 @@ class Runs:
     def roots(self) -> Floats:
         return np.sqrt(self.weights)
 
+    @cached_property
+    def shares(self) -> Floats:
+        """The weights with which errors are averaged."""
+        return capped(self.weights)
+
     def head(self, n: int) -> "Runs":
-        return self if n >= len(self) else Runs(self.germ, self.Z[:n], self.Y[:n], self.weights[:n])
+        return self if n >= len(self) else self.only(slice(n))
+
+    def only(self, rows: slice | Bools) -> "Runs":
+        return replace(self, Z=self.Z[rows], Y=self.Y[rows], weights=self.weights[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +66,10 @@ class Solution:
     scales: Floats
     floors: Floats | float = 0.0
 
+    def worse_by(self, more: Floats) -> "Solution":
+        errors, law_errors = self.errors + more, self.law_errors + more
+        return replace(self, errors=errors, law_errors=law_errors, floors=self.floors + more)
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -68,6 +82,11 @@ class Candidate:
     degree: int | None
     merit: float
     solve: Callable[[Floats], Solution]
+
+
+def capped(weights: Floats) -> Floats:
+    """Keep a few heavy runs, which pin a fit, from deciding its error and the variance of y too."""
+    return np.minimum(weights, 3 * np.quantile(weights, 0.9, method="lower"))
 
 
 def merit(errors: Floats) -> float:

@@ -62,6 +62,12 @@ class Germ:
             Z[:, j] = variable.from_normal(U[:, j])
         return Z
 
+    def standardised(self, Z: Floats) -> Floats:
+        """Give each variable mean 0 and spread 1, as its polynomial of degree 1 does."""
+        pairs = [(f.a[0], f.b[0] if f.max_degree else np.inf) for f in self.families]
+        centres, scales = np.reshape(pairs, (-1, 2)).T
+        return (Z - centres) / scales
+
     def within(self, j: int, low: float, high: float) -> "Germ":
         variables = list(self.variables)
         variables[j] = variables[j].within(low, high)

@@ -155,17 +155,23 @@ def size_limit(germ: Germ) -> int:
     return min(10**6, 10**8 // germ.law.n_features)
 
 
+def highest_degree(germ: Germ, design: str) -> int:
+    return min([*germ.max_degrees, _LEJA_DEGREE if design == "smolyak" else 200])
+
+
+def design_size(d: int, degree: int, design: str) -> int:
+    """Count the points. Symmetric laws give "smolyak-gauss" fewer."""
+    if design == "gauss":
+        return (degree + 1) ** d
+    return math.comb((d if design == "smolyak" else 2 * d) + degree, degree)
+
+
 def design_grid(germ: Germ, degree: int, design: str) -> Grid:
     """Return the grid that determines every term up to a degree, in each variable or in total."""
     d, families = len(germ.variables), germ.families
-    highest = min([*germ.max_degrees, _LEJA_DEGREE if design == "smolyak" else 200])
-    if degree > highest:
+    if degree > (highest := highest_degree(germ, design)):
         raise ValueError(f"degree = {degree} is above {highest}, the limit for this design.")
-    n = {
-        "gauss": (degree + 1) ** d,
-        "smolyak": math.comb(d + degree, d),
-        "smolyak-gauss": math.comb(2 * d + degree, degree),
-    }[design]
+    n = design_size(d, degree, design)
     if n > size_limit(germ):
         size = f"{n:,}" if n < 10**15 else f"10^{len(str(n)) - 1}"
         raise ValueError(

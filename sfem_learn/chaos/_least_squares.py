@@ -79,7 +79,7 @@ class LeastSquares:
 
     def judged(self, Y: Floats, residuals: Floats, variances: Floats) -> Solution:
         """Return the solution, given the last runs' left-out residuals and their variances."""
-        errors = mean_squares(residuals, self.runs.weights[-len(residuals) :])
+        errors = mean_squares(residuals, self.runs.shares[-len(residuals) :])
         scales = calibration(residuals, variances)
         return Solution(self.series(Y), errors, errors * self.spread.mean, self.spread, scales)
 

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from .._arrays import Floats
 
-JITTER = 1e-13  # the least noise, as a share of the prior's size, that hides its round-off
+JITTER = 1e-13  # the least noise, as a share of a run's prior variance, that hides round-off
 
 
 class Posterior:
@@ -19,7 +19,7 @@ class Posterior:
     """
 
     def __init__(self, K: Floats, noise: Floats) -> None:
-        K.flat[:: len(K) + 1] += noise
+        K.flat[:: len(K) + 1] += noise + JITTER * np.diag(K)
         factor, failed = lapack.dpotrf(K.T, lower=1, overwrite_a=1)
         if failed or not np.isfinite(factor[-1, -1]):
             raise np.linalg.LinAlgError("The covariance of the runs is not positive definite.")

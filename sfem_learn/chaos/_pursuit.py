@@ -37,7 +37,9 @@ def pursuit(runs: Runs, indices: Ints, solver: str, odds: Floats | float = 1.0) 
     Y = runs.Y * runs.roots[:, None]
     data = basis, Y, training, longest
     paths = AnglePaths(*data) if solver == "lars" else PursuitPaths(*data, odds)
-    length, found = _best_length(paths, Y, fold, corrected=solver == "lars")
+    length, found = _best_length(
+        paths, Y, fold, runs.shares / runs.weights, corrected=solver == "lars"
+    )
 
     fit = LeastSquares(runs, indices[np.sort(paths.terms(length))])
     if not fit.determined:
@@ -56,7 +58,9 @@ def pursuit(runs: Runs, indices: Ints, solver: str, odds: Floats | float = 1.0) 
     return Candidate(solver, None, found + max(math.log(fit.spread.mean / 10), 0), solve)
 
 
-def _best_length(paths: Paths, Y: Floats, fold: Ints, corrected: bool) -> tuple[int, float]:
+def _best_length(
+    paths: Paths, Y: Floats, fold: Ints, counts: Floats, corrected: bool
+) -> tuple[int, float]:
     """Follow the paths until they have stopped paying; return a length and the folds' merit.
 
     The length is that of the folds' lowest error, or of the lowest corrected leave-one-out error.
@@ -66,13 +70,13 @@ def _best_length(paths: Paths, Y: Floats, fold: Ints, corrected: bool) -> tuple[
     for length in range(1, paths.vectors.shape[1] + 1):
         vectors = paths.extend()
         held_out -= vectors[fold, np.arange(n), None] * ((vectors * paths.training) @ Y)[fold]
-        errors = np.einsum("no,no->o", held_out, held_out) / n
+        errors = counts @ held_out**2 / n
         current = found = merit(errors * paths.inflation)
         if corrected:
             freedom -= vectors[-1] ** 2
             if freedom.min() < 1e-11:
                 break
-            errors = paths.residuals[-1] ** 2 @ freedom**-2 / n
+            errors = paths.residuals[-1] ** 2 @ (counts / freedom**2) / n
             current = merit(errors * paths.inflation * n / (n - length))
         if current < best - 1e-6:
             best, best_length, best_merit = current, length, found

@@ -12,6 +12,7 @@ from .._threads import one_thread
 from ._fit import EXACT, Candidate, Runs, Solution, merit
 from ._germ import Germ
 from ._indices import distinct
+from ._levels import between_levels, resolvable
 from ._runs import Standardised, guides
 from ._search import Settings, best_of, candidates
 from ._series import Series
@@ -23,7 +24,8 @@ _FEW_OUTPUTS = 6
 class Regression:
     """A series in the outputs' units, its errors relative to ``scale²``, and how it was found.
 
-    ``spreads`` has, for some outputs, a ``Solution``'s spread, scales and floors.
+    ``spreads`` has, for some outputs, a ``Solution``'s spread, scales and floors. ``unchecked`` is
+    the error, at most, that may hide between the levels of each variable.
     """
 
     series: Series
@@ -33,6 +35,7 @@ class Regression:
     spreads: Sequence[tuple[Ints, Callable[[Floats], Floats], Floats, Floats | float]]
     degree: int
     solver: str
+    unchecked: Floats | float = 0.0
 
     @classmethod
     def of(
@@ -94,13 +97,16 @@ def regress(
             return best_of(iter(shown))
 
     rivals = [Runs(germ, germ(X), guides(outputs.Y), weights) for germ in germs]
+    if settings.solver != "ols" or settings.degree is None:  # else the user wants every term
+        rivals = [resolvable(runs) for runs in rivals]
     if (best := search(rivals, len(outputs.varying))) is None:
         raise ValueError(
-            f"The runs do not determine every term of degree {settings.degree}: some repeat, or an "
-            "input takes too few distinct values. Lower degree, or use solver='omp'."
+            f"The runs do not determine every term of degree {settings.degree}: they are too "
+            "alike, or too far from the tails. Lower degree, or use solver='omp'."
         )
     shared = best.solve(outputs.Y)
-    runs = next(runs for runs in rivals if runs.germ is shared.series.germ)
+    chosen = [runs.germ for runs in rivals].index(shared.series.germ)
+    runs = rivals[chosen]
     parts: list[tuple[Ints, Solution]] = [(np.arange(len(outputs.varying)), shared)]
     solvers = np.full(len(outputs.varying), best.solver, dtype=object)
     if settings.solver != "ols":
@@ -112,7 +118,11 @@ def regress(
                 solvers[own] = other.solver
     degree = best.degree if settings.degree is None and len(parts) == 1 else settings.degree
     solver = statistics.mode(solvers) if settings.solver == "auto" else settings.solver
-    return Regression.of(runs.germ, outputs, parts, degree, solver)
+    unchecked = np.max([between_levels(s.series, runs).max(axis=1) for _, s in parts], axis=0)
+    unchecked[(np.ptp(runs.Z, axis=0) == 0) & np.greater(germs[chosen].max_degrees, 0)] = 1
+    return replace(
+        Regression.of(germs[chosen], outputs, parts, degree, solver), unchecked=unchecked
+    )
 
 
 def _apart(errors: Floats) -> Iterator[Ints]:

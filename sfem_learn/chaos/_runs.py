@@ -1,10 +1,13 @@
-"""Prepare runs for a solver: merge copies, and standardise the outputs."""
+"""Prepare runs for a solver: merge replicates, and standardise the outputs."""
 
 import hashlib
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Floats, Ints, constant_columns
+from ._fit import capped
 
 _N_GUIDES = 32
 
@@ -17,25 +20,57 @@ def distinct_runs(X: Floats, Y: Floats) -> list[list[int]]:
     return [copies[digest] for digest in sorted(copies)]
 
 
-def merged_runs(X: Floats, Y: Floats, weights: Floats) -> tuple[Ints, Floats]:
-    """Return the distinct runs of positive weight, and their weights, scaled to mean 1.
+@dataclass(frozen=True, eq=False)
+class Merged:
+    """Runs at distinct inputs, and the standard deviation of replicates about their means."""
 
-    Copies become one run, or each would vouch for the other when left out. The order is random
-    but fixed by the values, so no result depends on the order in which the runs were given.
+    X: Floats
+    Y: Floats
+    weights: Floats
+    scatter: Floats
+
+
+def merged_runs(X: Floats, Y: Floats, weights: Floats, tolerance: float) -> Merged:
+    """Average runs whose inputs agree within a share of each column's range, and add their weights.
+
+    Otherwise each would vouch for the other when left out. The order is random but fixed by the
+    values, so no result depends on the order in which the runs were given.
     """
-    groups = [group for group in distinct_runs(X, Y) if weights[group].any()]
-    rows = np.array([group[0] for group in groups])
+    weights = np.ldexp(weights, -np.frexp(weights.max())[1])
+    copies = [group for group in distinct_runs(X, Y) if weights[group].any()]
+    rows = np.array([group[0] for group in copies])
     order = np.lexsort(np.hstack([X[rows, :20], Y[rows, :1]]).T[::-1])
     order = order[np.random.default_rng(0).permutation(len(rows))]
-    totals = np.array([weights[groups[k]].sum() for k in order])
-    return rows[order], totals / totals.mean()
+    X, Y = X[rows[order]], Y[rows[order]]
+    weights = np.array([weights[copies[k]].sum() for k in order])
+    scatter, labels = np.zeros(Y.shape[1]), _same_inputs(X, tolerance)
+    if len(firsts := np.unique(labels, return_index=True)[1]) < len(X):
+        totals = np.bincount(labels, weights).astype(float)
+        means = sparse.csr_array((weights / totals[labels], (labels, np.arange(len(X)))))
+        X, centres = (V[firsts] + means @ (V - V[firsts[labels]]) for V in (X, Y))
+        scatter = np.hypot.reduce((Y - centres[labels]) * np.sqrt(weights / totals.sum())[:, None])
+        Y, weights = centres, totals
+    return Merged(X, Y, weights / capped(weights).mean(), scatter)
+
+
+def _same_inputs(X: Floats, tolerance: float) -> Ints:
+    """Label rows that agree. Those that do are also neighbours along a random direction."""
+    scaled = (X - X[0]) / (np.ptp(X, axis=0) + 1e-300)
+    order = np.argsort(
+        np.einsum("nd,d->n", scaled, np.random.default_rng(0).normal(size=X.shape[1]))
+    )
+    starts = np.r_[True, np.abs(np.diff(scaled[order], axis=0)).max(axis=1) > tolerance]
+    firsts = np.minimum.reduceat(order, np.flatnonzero(starts))
+    labels = np.empty(len(X), dtype=int)
+    labels[order] = np.argsort(np.argsort(firsts))[np.cumsum(starts) - 1]
+    return labels
 
 
 class Standardised:
     """``Y`` holds the outputs that vary, less their ``centre`` and over their ``scale``."""
 
     def __init__(self, Y: Floats, weights: Floats) -> None:
-        shares, constant = weights / weights.sum(), constant_columns(Y)
+        shares, constant = capped(weights) / capped(weights).sum(), constant_columns(Y)
         self.varying, self.centre = np.flatnonzero(~constant), np.where(constant, Y[0], shares @ Y)
         self.Y = Y[:, self.varying] - self.centre[self.varying]
         size = np.abs(self.Y).max(axis=0)  # first, so that squares neither overflow nor vanish

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from ._bayes import bayes
 from ._fit import EXACT, MAX_ENTRIES, Candidate, Runs, mean_squares, merit
 from ._indices import Truncation, distinct
 from ._learning import Belief, learn_prior
 from ._least_squares import least_squares, refitted
+from ._levels import charged
 from ._pursuit import pursuit
 
 SOLVERS = ("auto", "ols", "lars", "omp", "bayes", "projection")
@@ -85,7 +87,7 @@ def candidates(
     elif solver == "auto":
         yield from _all_solvers(rivals, settings, limits, highest, n_outputs)
     elif solver == "bayes":
-        yield from bayes(learn_prior(rivals, highest), limits, n_outputs)
+        yield _posterior(learn_prior(rivals, highest), limits, n_outputs)
     elif degree is not None:
         yield _fit(runs, limits, solver)
     else:
@@ -112,12 +114,17 @@ def _all_solvers(
         yield dense
         return
     belief = learn_prior(rivals, highest)
-    posterior = best_of(bayes(belief, limits, n_outputs))
-    assert posterior is not None
+    posterior = _posterior(belief, limits, n_outputs)
     yield posterior
     yield _checked(dense, posterior, belief)
     sparse = _fit(runs, limits, "omp") if given else _screened(belief, settings, limits, "omp")
     yield _checked(sparse, posterior, belief)
+
+
+def _posterior(belief: Belief, limits: Truncation, n_outputs: int) -> Candidate:
+    found = best_of(charged(one, belief.runs) for one in bayes(belief, limits, n_outputs))
+    assert found is not None
+    return found
 
 
 def _checked(rival: Candidate | None, posterior: Candidate, belief: Belief) -> Candidate | None:
@@ -129,8 +136,15 @@ def _checked(rival: Candidate | None, posterior: Candidate, belief: Belief) -> C
     if rival is None or not posterior.merit - math.log(1e4) < rival.merit < posterior.merit:
         return rival
     (Z, shares), germ = belief.probes, belief.runs.germ
-    first, second = (found.solve(belief.runs.Y).series for found in (posterior, rival))
-    gaps = first(Z) - second(Z if second.germ is germ else second.germ(germ.rows(Z)))
+    first, second = (found.solve(belief.runs.Y) for found in (posterior, rival))
+    if germ.of_data:  # its own law ends with the data, but new runs do not
+        rival = replace(
+            rival, merit=max(rival.merit, merit(second.errors * (shares @ second.spread(Z))))
+        )
+    if merit(second.series.variance) < merit(first.series.variance):
+        return rival
+    own = second.series.germ
+    gaps = first.series(Z) - second.series(Z if own is germ else own(germ.rows(Z)))
     return rival if merit(mean_squares(gaps, shares)) < posterior.merit + math.log(6) else None
 
 
@@ -156,7 +170,7 @@ def climb(
 def _fit(runs: Runs, truncation: Truncation, solver: str) -> Candidate | None:
     indices = truncation.indices(runs.germ.max_degrees)
     found = least_squares(runs, indices) if solver == "ols" else pursuit(runs, indices, solver)
-    return found and replace(found, degree=truncation.degree)
+    return charged(found and replace(found, degree=truncation.degree), runs)
 
 
 def _screened(
@@ -174,4 +188,30 @@ def _screened(
     indices = distinct(np.vstack([favoured, settings.at(degree).indices(degrees)]))[0]
     # So slight a preference settles near ties, and leaves the folds' errors honest.
     found = pursuit(runs, indices, solver, prior.term_variances(indices) ** 0.02)
-    return found and (found if runs is belief.runs else refitted(found, runs, belief.runs))
+    if (
+        found
+        and degree < 2 <= min(settings.interaction, limits.degree)
+        and found.merit > _ROUND_OFF
+    ):
+        pairs = _evident_pairs(runs, runs.Y - found.solve(runs.Y).series(runs.Z))
+        if len(pairs):
+            indices = distinct(np.vstack([indices, pairs[limits.allows(pairs)]]))[0]
+            found = pursuit(runs, indices, solver)
+    if found and runs is not belief.runs:
+        found = refitted(found, runs, belief.runs)
+    return charged(found, belief.runs)
+
+
+def _evident_pairs(runs: Runs, residuals: Floats) -> Ints:
+    """Return the products of two variables that chance cannot have correlated with residuals."""
+    d, scores = runs.Z.shape[1], runs.germ.standardised(runs.Z)
+    found = np.zeros((d, d), dtype=bool)
+    for residual in residuals.T[:4] * runs.roots:
+        sums = (scores.T * residual) @ scores
+        found |= sums**2 > 2 * math.log(10 * d * d) * np.mean(residual**2) * (
+            scores.T**2 @ scores**2
+        )
+    first, second = (own[:100] for own in np.nonzero(np.triu(found, 1)))
+    pairs = np.zeros((len(first), d), dtype=np.int16)
+    pairs[np.arange(len(first)), [first, second]] = 1
+    return pairs

@@ -12,11 +12,7 @@ from ._indices import Truncation
 
 _N_TRIALS = 24
 _MAX_TERMS = 120
-
-
-def fewest_runs(n_variables: int) -> int:
-    """Return how many runs an element needs to check a plane."""
-    return n_variables + 4
+_FEWEST_RUNS = 3
 
 
 def best_cut(runs: Runs, degree: int) -> tuple[int, float] | None:
@@ -34,9 +30,14 @@ def best_cut(runs: Runs, degree: int) -> tuple[int, float] | None:
     for j, z in enumerate(runs.Z.T):
         order = np.argsort(z, kind="stable")
         places = np.flatnonzero(np.diff(z[order]) > 0) + 1
-        places = places[np.minimum(places, n - places) >= fewest_runs(len(limits))]
+        # One value of the variable would say nothing of the response along it.
+        places = places[1:-1] if not runs.germ.of_data else places
+        places = places[np.minimum(places, n - places) >= _FEWEST_RUNS]
         while len(places):  # each round looks between the neighbours of the last one's best
-            tried = np.unique(np.linspace(0, len(places) - 1, _N_TRIALS).round().astype(int))
+            even = np.linspace(0, len(places) - 1, _N_TRIALS).round().astype(int)
+            # A break in a tail has few runs beyond it, and one run more or less spoils their fit.
+            ends = np.flatnonzero(np.minimum(places, n - places) <= _N_TRIALS // 2)
+            tried = np.union1d(even, ends)
             errors = _side_errors(values[order], places[tried], sizes)
             errors += _side_errors(values[order[::-1]], n - places[tried][::-1], sizes)[::-1]
             k = int(np.argmin(errors))
@@ -68,7 +69,7 @@ def _side_errors(values: Floats, counts: Ints, sizes: Ints) -> Floats:
         squares = np.sum(np.linalg.cholesky(grams)[:, n_terms:] ** 2, axis=1)
         residuals = np.cumsum(squares[:, ::-1], axis=1)[:, ::-1][:, sizes]
         spare = 1 - sizes / counts[chunk, None]
-        errors[chunk] = np.where(spare > 0.3, residuals / np.maximum(spare, 0.3) ** 3, np.inf).min(
+        errors[chunk] = np.where(spare > 0.2, residuals / np.maximum(spare, 0.2) ** 3, np.inf).min(
             axis=1
         )
     return errors
@@ -82,7 +83,7 @@ def moved_cut(runs: Runs, j: int, value: float, below: Side, above: Side) -> tup
     order = np.argsort(runs.Z[:, j], kind="stable")
     Z, Y, n = runs.Z[order], runs.Y[order], len(runs)
     now = int(np.searchsorted(Z[:, j], value, side="right"))
-    fewest, reach = fewest_runs(Z.shape[1]), max(n // 10, 5)
+    fewest, reach = _FEWEST_RUNS, max(n // 10, 5)
     start, stop = (
         max(now - reach, min(fewest, now), 1),
         min(now + reach, max(n - fewest, now), n - 1),
@@ -96,10 +97,8 @@ def moved_cut(runs: Runs, j: int, value: float, below: Side, above: Side) -> tup
     return float(Z[place - 1, j]), float(Z[place, j])
 
 
-def meeting_point(
-    runs: Runs, j: int, gap: tuple[float, float], below: Side, above: Side
-) -> tuple[float, Floats]:
-    """Return where in a gap between runs to cut, and the mean squared step of each output there.
+def meeting_face(runs: Runs, j: int, gap: tuple[float, float], below: Side, above: Side) -> Floats:
+    """Return the runs nearest to a gap, moved to where in it the cut belongs.
 
     At a kink that is where the sides meet. A jump may be anywhere, so it is put in the middle.
     """
@@ -117,5 +116,5 @@ def meeting_point(
             value = gap[0] + share * (gap[1] - gap[0])
             share -= np.sum(steps(value) * change) / np.sum(change**2)  # a second secant step
             value = gap[0] + np.clip(share, 0, 1) * (gap[1] - gap[0])
-    value = float(value) if value < gap[1] else gap[0]
-    return value, np.mean(steps(value) ** 2, axis=0)
+    face[:, j] = value if value < gap[1] else gap[0]
+    return face

@@ -9,8 +9,9 @@ import numpy as np
 from .._arrays import Floats, Ints
 from ._fit import EXACT, Runs, Solution
 from ._germ import Germ
+from ._levels import resolvable
 from ._search import Settings, best_of, climb
-from ._splitting import best_cut, meeting_point, moved_cut
+from ._splitting import best_cut, meeting_face, moved_cut
 
 _WORTH_A_CUT = 0.7  # the share of a box's error that its halves must stay under
 _MAX_TERMS = 300
@@ -23,7 +24,8 @@ class Box:
         self.whole, self.rows, self.germ, self.degree = whole, rows, germ, degree
         self.halves: tuple[Box, Box] | None = None
         self.j, self.value, self.gap = 0, math.nan, (math.nan, math.nan)
-        self.gap_share = self.gap_error = 0.0
+        # The probability on the wrong side of the cut, its error, and some points on the cut.
+        self.gap_share, self.gap_error, self.face = 0.0, 0.0, whole.Z[:0]
 
     @cached_property
     def runs(self) -> Runs:
@@ -34,9 +36,9 @@ class Box:
     @cached_property
     def fit(self) -> Solution:
         most = min(max(len(self.rows) // 2, len(self.germ.variables) + 1), _MAX_TERMS)
-        found = best_of(climb(self.runs, Settings(), "ols", most, self.degree))
-        assert found is not None  # the constant is always determined
-        return found.solve(self.runs.Y)
+        best = best_of(climb(resolvable(self.runs), Settings(), "ols", most, self.degree))
+        assert best is not None  # the constant is always determined
+        return best.solve(self.runs.Y)
 
     @property
     def own_error(self) -> float:
@@ -89,16 +91,17 @@ class Box:
         if old.halves is None or len(np.unique(self.runs.Z[:, old.j])) < 2:
             return
         gap = moved_cut(self.runs, old.j, old.value, *old.halves)
-        value, steps = meeting_point(self.runs, old.j, gap, *old.halves)
+        face = meeting_face(self.runs, old.j, gap, *old.halves)
+        value, steps = float(face[0, old.j]), old.halves[0](face) - old.halves[1](face)
         halves = self.cut(old.j, value)
         if not _sound(halves):
             self.halves = None
             return
         # Cut in the middle, a quarter of the gap is on the wrong side of a jump, on average.
         variable = self.germ.variables[old.j]
-        self.gap = gap
+        self.gap, self.face = gap, face
         self.gap_share = self.germ.probability * variable.mass(*gap) / variable.probability / 4
-        self.gap_error = self.gap_share * float(steps.mean())
+        self.gap_error = self.gap_share * float(np.mean(steps**2))
         for half, earlier in zip(halves, old.halves, strict=True):
             half.follow(earlier)
 

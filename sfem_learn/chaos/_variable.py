@@ -95,8 +95,7 @@ class Variable:
             scores[[reach, -1]] - scores[[0, -1 - reach]]
         )
         beyond = (
-            np.clip(u - scores[0], -0.5, 0) * slopes[0]
-            + np.clip(u - scores[-1], 0, 0.5) * slopes[1]
+            np.clip(u - scores[0], -1, 0) * slopes[0] + np.clip(u - scores[-1], 0, 1) * slopes[1]
         )
         return np.clip(np.interp(u, scores, values) + beyond, self.low, self.high)
 
