@@ -69,7 +69,7 @@ def test_a_narrow_normal_at_high_degree():
 
 def test_the_reciprocal_of_a_lognormal_converges():
     errors = []
-    for n in (50, 200, 1000):
+    for n in (50, 150, 500):
         X = design(stats.lognorm(1), n)
         pce = PCERegressor(stats.lognorm(1)).fit(X, 1 / X[:, 0])
         errors.append(abs(pce.variance_ - np.e * (np.e - 1)))

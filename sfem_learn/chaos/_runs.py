@@ -56,6 +56,8 @@ def merged_runs(X: Floats, Y: Floats, weights: Floats, tolerance: float) -> Merg
 def _same_inputs(X: Floats, tolerance: float) -> Ints:
     """Label rows that agree. Those that do are also neighbours along a random direction."""
     scaled = (X - X[0]) / (np.ptp(X, axis=0) + 1e-300)
+    # Many runs of one or two inputs come close by chance, and their mean would miss the curve.
+    tolerance = min(tolerance, (1e-3 / len(X) ** 2) ** (1 / max(scaled.any(axis=0).sum(), 1)))
     order = np.argsort(
         np.einsum("nd,d->n", scaled, np.random.default_rng(0).normal(size=X.shape[1]))
     )
