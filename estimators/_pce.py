@@ -9,7 +9,7 @@ from sfem_learn.chaos._coverage import design_doubts
 from sfem_learn.chaos._germ import rival_germs, standard_germ
 from sfem_learn.chaos._projection import project
 from sfem_learn.chaos._regression import regress
-from sfem_learn.chaos._search import SOLVERS, Settings
+from sfem_learn.chaos._settings import SOLVERS, Settings
 
 from ._chaos import ChaosRegressor
 from ._outputs import check_weights

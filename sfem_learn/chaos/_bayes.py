@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Floats, Ints
+from ._belief import Belief
 from ._conditioning import MAX_EXACT, Exact, LowRank
 from ._fit import MAX_ENTRIES, Candidate, Solution, calibration, leading_terms, mean_squares, merit
 from ._indices import Truncation
-from ._learning import Belief
 from ._least_squares import LeastSquares
 from ._posterior import JITTER
 from ._prior import covariance

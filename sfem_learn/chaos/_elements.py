@@ -15,7 +15,8 @@ from ._germ import Germ, independent_columns
 from ._pieces import Pieces
 from ._regression import Regression, regress
 from ._runs import Merged, Standardised, guides
-from ._search import CLIMB_DEGREE, Settings
+from ._search import CLIMB_DEGREE
+from ._settings import Settings
 from ._tree import Box, given_tree, grown_tree
 
 

@@ -83,6 +83,10 @@ class Candidate:
     merit: float
     solve: Callable[[Floats], Solution]
 
+    @property
+    def exact(self) -> bool:
+        return self.merit <= math.log(10 * EXACT)
+
 
 def capped(weights: Floats) -> Floats:
     """Keep a few heavy runs, which pin a fit, from deciding its error and the variance of y too."""

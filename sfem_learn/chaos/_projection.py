@@ -12,8 +12,8 @@ from ._germ import Germ
 from ._recognition import recognised_grid
 from ._regression import Regression
 from ._runs import Standardised, merged_runs
-from ._search import Settings
 from ._series import Series
+from ._settings import Settings
 
 
 def project(

@@ -14,8 +14,9 @@ from ._germ import Germ
 from ._indices import distinct
 from ._levels import between_levels, resolvable
 from ._runs import Standardised, guides
-from ._search import Settings, best_of, candidates
+from ._search import best_of, candidates
 from ._series import Series
+from ._settings import Settings
 
 _FEW_OUTPUTS = 6
 

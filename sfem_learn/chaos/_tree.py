@@ -10,7 +10,8 @@ from .._arrays import Floats, Ints
 from ._fit import EXACT, Runs, Solution
 from ._germ import Germ
 from ._levels import resolvable
-from ._search import Settings, best_of, climb
+from ._search import best_of, climb
+from ._settings import Settings
 from ._splitting import best_cut, meeting_face, moved_cut
 
 _WORTH_A_CUT = 0.7  # the share of a box's error that its halves must stay under
