@@ -1,6 +1,6 @@
 """Reliability and sensitivity of finite element models, on scikit-learn conventions.
 
-The public names are those in ``__all__`` of ``sfem_learn.distributions``,
+The public names are those in ``__all__`` of ``sfem_learn.chaos``, ``sfem_learn.distributions``,
 ``sfem_learn.estimators``, ``sfem_learn.fe``, ``sfem_learn.plotting`` and ``sfem_learn.runs``.
 """
 
