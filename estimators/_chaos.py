@@ -39,6 +39,7 @@ class ChaosRegressor(FieldRegressorMixin, Estimator):
         return_std : bool, default=False
             Also return the standard deviation of the error against a new run, noise included. It
             is scaled on runs left out of the fit, so that ±1.96 of it holds 95 % of new runs.
+            After a weighted fit, that is a new run of the mean weight.
 
         Returns
         -------

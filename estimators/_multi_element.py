@@ -137,8 +137,8 @@ class MultiElementPCERegressor(ChaosRegressor):
         random_state : int, RandomState or Generator, optional
         """
         check_is_fitted(self)
-        if self._law_ is None:
-            raise ValueError("refine draws new runs from the inputs' law, so it needs inputs.")
+        if self._law_ is None or not self._law_.n_components:
+            raise ValueError("refine draws new runs from a law, so it needs inputs that vary.")
         function = as_function(model, self._law_.names, "model")
         calls, rng = check_count("max_calls", max_calls), check_generator(random_state)
         size = check_count("batch_size", max(calls // 10, 4) if batch_size is None else batch_size)

@@ -123,6 +123,8 @@ class PCERegressor(ChaosRegressor):
             )
         elif law is None:
             raise ValueError("solver='projection' needs inputs: a design is a rule for their law.")
+        elif not law.n_components:
+            raise ValueError("solver='projection' needs an uncertain input; these are constants.")
         else:
             runs, rule = None, None if sample_weight is None else weights
             fit = project(standard_germ(law), X, y.reshape(len(y), -1), rule, settings)

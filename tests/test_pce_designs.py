@@ -29,7 +29,32 @@ def test_a_coarse_sweep_is_pointed_out_unless_the_response_is_plain():
     X = sweep(-1, 1, 3, 2)
     with pytest.warns(UserWarning, match=r"\['x1'\] take only a few values"):
         assert PCERegressor(SIGNED).fit(X, ratio(X)).loo_error_ > 0.01
+    for runs, options in (
+        (X, (2, "ols")),
+        (0.99 * X + 1e-4 * np.sin(np.arange(18).reshape(9, 2)), ()),
+    ):
+        with warnings.catch_warnings(action="ignore"):
+            assert PCERegressor(SIGNED, *options).fit(runs, ratio(runs)).loo_error_ > 0.01
     assert PCERegressor(SIGNED).fit(X, X.prod(axis=1)).loo_error_ < 1e-20
+
+
+@pytest.mark.parametrize(("marginal", "shift"), [(SIGNED, -0.5), (NORMAL, 1.5)])
+def test_runs_that_miss_half_of_a_law(marginal, shift):
+    X = design([marginal] * 2, 200) * [0.5, 1] + [shift, 0]
+    with pytest.warns(UserWarning, match=r"\['x0'\] do not look like"):
+        PCERegressor(marginal).fit(X, X.sum(axis=1))
+
+
+def test_one_at_a_time_without_declared_inputs():
+    X = np.vstack([design([SIGNED] * 2, 9) * axis for axis in np.eye(2)])
+    with pytest.warns(UserWarning, match="No run varies"):
+        PCERegressor().fit(X, X.sum(axis=1))
+
+
+def test_four_runs_are_too_few():
+    X = design(SIGNED, 4)
+    with pytest.warns(UserWarning, match="4 distinct runs are too few"):
+        PCERegressor(SIGNED).fit(X, X[:, 0])
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -28,33 +28,34 @@ def design_doubts(
     def names(flags: Bools) -> str:
         return listed(name for name, own in groups.items() if flags[own].any())
 
-    if len(Z) < _FEWEST_RUNS or not Z.size:
+    if not Z.size:
         return
-    if germ.of_data:
-        if (linked := _correlated(scores, 0.1)).any():
-            yield (
-                f"Columns {names(linked)} of X are correlated, but with inputs=None the mean, the "
-                "variance and Sobol' indices take them as independent. Describe them with a "
-                "NatafTransformer."
-            )
+    if len(Z) < _FEWEST_RUNS:
+        if sampled:
+            yield f"{len(Z)} distinct runs are too few for loo_error_ to mean much. Add runs."
         return
-    strays = np.ptp(scores, axis=0) < 0.1
-    if sampled:
-        strays = (scores.std(axis=0) < 0.1) | (np.abs(scores.mean(axis=0)) > 3)
-        strays |= np.abs(scores).max(axis=0) > 20
     moved = 1.0 * (np.abs(scores - np.median(scores, axis=0)) > 1e-6)
-    if strays.any():
+    apart = (moved.T @ moved == 0) & np.outer(moved.any(axis=0), moved.any(axis=0))
+    if not germ.of_data and (strays := _strays(germ, Z, sampled)).any():
         yield (
-            f"The runs of inputs {names(strays)} do not look like their declared law: they cover "
-            "little of it, or lie far out. The mean, the variance and Sobol' indices cannot be "
+            f"The runs of inputs {names(strays)} do not look like their declared law: they miss "
+            "much of it, or lie far out. The mean, the variance and Sobol' indices cannot be "
             "trusted. Check the order of the columns, and the units."
         )
-    elif sampled and (apart := (moved.T @ moved == 0).any(axis=0)).any():
+    elif not sampled:
+        return
+    elif apart.any():
         yield (
-            f"No run varies inputs {names(apart)} together, so their interactions are unknown and "
-            "taken as zero. Use a design from inputs.sample."
+            f"No run varies inputs {names(apart.any(axis=0))} together, so their interactions are "
+            "unknown and taken as zero. Use a design from inputs.sample."
         )
-    elif sampled and (linked := _correlated(scores, 0.4)).any():
+    elif germ.of_data and (linked := _correlated(scores, 0.1)).any():
+        yield (
+            f"Columns {names(linked)} of X are correlated, but with inputs=None the mean, the "
+            "variance and Sobol' indices take them as independent. Describe them with a "
+            "NatafTransformer."
+        )
+    elif (linked := _correlated(scores, 0.4)).any():
         yield (
             f"The runs of inputs {names(linked)} are correlated, unlike their declared law. The "
             "mean, the variance and Sobol' indices are those of that law, which the runs cover in "
@@ -65,6 +66,18 @@ def design_doubts(
             f"Inputs {names(coarse)} take only a few values, and no run checks the expansion "
             "between them: loo_error_ holds a guess at that error. Use a design from inputs.sample."
         )
+
+
+def _strays(germ: Germ, Z: Floats, sampled: bool) -> Bools:
+    scores = germ.standardised(Z)
+    if not sampled:
+        return np.ptp(scores, axis=0) < 0.1
+    strays = (scores.std(axis=0) < 0.1) | (np.abs(scores.mean(axis=0)) > 3)
+    for j, (variable, z) in enumerate(zip(germ.variables, Z.T, strict=True)):
+        # A sample of n values leaves more than 16 / n outside its range twice in a million.
+        missed = 1 - variable.mass(z.min(), z.max())
+        strays[j] |= missed > max(0.15, 16 / len(np.unique(scores[:, j].round(2))))
+    return strays | (np.abs(scores).max(axis=0) > 20)
 
 
 def _correlated(scores: Floats, least: float) -> Bools:
@@ -91,7 +104,7 @@ def fit_doubts(error: float, over_law: float, unseen: Floats, kind: str) -> Iter
             f"loo_error_ = {error:.2g}: the design's highest terms hold much of the variance. "
             "Unless y is a polynomial that it resolves, use a design of higher degree."
         )
-    elif error > 0.5 and kind == "searched":
+    elif error > (0.5 if kind == "searched" else 2):
         yield (
             f"loo_error_ = {error:.2g}: the expansion explains little of y, and variance_ is not "
             "that of y. Add runs, and look for outliers and for inputs that X lacks."

@@ -19,7 +19,11 @@ def resolvable(runs: Runs) -> Runs:
     germ, variables, aliasing = runs.germ, list(runs.germ.variables), {}
     for j, (z, score) in enumerate(zip(runs.Z.T, germ.standardised(runs.Z).T, strict=True)):
         order, family = np.argsort(z), variables[j].family
-        levels = z[order][np.r_[True, np.diff(score[order]) > 1e-5]]
+        gaps = np.diff(score[order])
+        # Measured levels are not exact: a gap also parts levels if it dwarfs all smaller ones.
+        sizes = np.sort(gaps)
+        parting = sizes[1:][sizes[1:] > np.maximum(10 * np.cumsum(sizes)[:-1], 1e-2)]
+        levels = z[order][np.r_[True, gaps >= (parting[0] if len(parting) else 1e-5)]]
         if len(levels) <= min(len(runs) / 1.5, family.max_degree, 100) and not germ.of_data:
             values = family(levels, len(levels))
             aliasing[j] = float(np.sum(np.linalg.lstsq(values[:-1].T, values[-1])[0] ** 2))

@@ -98,8 +98,11 @@ def regress(
             return best_of(iter(shown))
 
     rivals = [Runs(germ, germ(X), guides(outputs.Y), weights) for germ in germs]
-    if settings.solver != "ols" or settings.degree is None:  # else the user wants every term
-        rivals = [resolvable(runs) for runs in rivals]
+    capped = [resolvable(runs) for runs in rivals]
+    # Least squares of a given degree is asked for every term, and fails if one is not resolved.
+    every = settings.at(settings.degree or 0) if settings.solver == "ols" else settings.at(0)
+    if every.count(capped[0].germ.max_degrees) == every.count(germs[0].max_degrees):
+        rivals = capped
     if (best := search(rivals, len(outputs.varying))) is None:
         raise ValueError(
             f"The runs do not determine every term of degree {settings.degree}: they are too "
