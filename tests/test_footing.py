@@ -45,7 +45,7 @@ def test_the_surrogate_agrees_with_direct_monte_carlo():
     )
     inputs = InputSpace({"E": soil, "load": gumbel(mean=2e5, cov=0.15)}).fit()
     settlement = ForwardModel(footing, inputs)
-    X = inputs.sample(800, random_state=0)
+    X = inputs.sample(200, random_state=0)
     pce = PCERegressor(inputs).fit(X, settlement(X))
 
     direct = MonteCarlo(lambda X: 0.04 - settlement(X), inputs, 150_000, random_state=1).fit()
