@@ -47,14 +47,16 @@ class ChaosRegressor(FieldRegressorMixin, Estimator):
         """
         check_is_fitted(self)
         X, expansion = check_columns(self, X), self.expansion_
-        Y = expansion._predict(X)
         if not return_std:
-            return Y
-        std = np.empty((len(X), expansion._pieces.n_outputs))
+            return expansion._predict(X)
+        pieces = expansion._pieces
+        Y, std = np.empty((2, len(X), pieces.n_outputs))
         for rows, Z in expansion._chunks(X):
-            for k, own in expansion._pieces.sorted(Z):
-                std[rows][own] = np.hypot(self._fits_[k].std(Z[own]), self._scatter_)
-        return Y, std.reshape(Y.shape)
+            for k, own in pieces.sorted(Z):
+                fit = self._fits_[k]
+                Y[rows][own] = fit.series(Z[own])
+                std[rows][own] = np.hypot(fit.std(Z[own]), self._scatter_)
+        return expansion._shaped(Y), expansion._shaped(std)
 
     def _checked_degree(self) -> int | None:
         if isinstance(self.degree, str):

@@ -113,7 +113,7 @@ class InputTransformer(TransformerMixin, Estimator):
         check_is_fitted(self)
         germ, degree = standard_germ(self._law_), check_count("degree", degree)
         grid = design_grid(germ, degree, check_choice("design", design, DESIGNS))
-        return _finite(germ.rows(grid.values())), grid.weights()
+        return _finite(germ.rows(grid.values())), grid.weights
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the standard normal variables: ``u_load``, and ``u_E[0]`` for a field's mode."""

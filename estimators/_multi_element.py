@@ -12,7 +12,7 @@ from tqdm import trange
 from sfem_learn._arrays import Floats, nonfinite_rows
 from sfem_learn._checks import check_count, check_floats, check_generator, check_number, listed
 from sfem_learn.chaos._coverage import design_doubts
-from sfem_learn.chaos._elements import box_bounds, find_tree, fit_elements, next_runs, undivided
+from sfem_learn.chaos._elements import box_bounds, find_tree, fit_elements, next_runs
 from sfem_learn.chaos._germ import independent_columns, rival_germs
 from sfem_learn.chaos._given import columns_of
 from sfem_learn.chaos._runs import Merged
@@ -105,7 +105,7 @@ class MultiElementPCERegressor(ChaosRegressor):
                 y.copy(),
                 check_weights(sample_weight, len(X)),
             )
-            for doubt in self._fit():
+            for doubt in self._fit(*self._tree()):
                 warnings.warn(doubt, stacklevel=2)
         return self
 
@@ -150,13 +150,14 @@ class MultiElementPCERegressor(ChaosRegressor):
             for done in trange(
                 0, calls, size, desc="batches", disable=not self.verbose, leave=False
             ):
+                tree, runs = self._tree()
                 if tol and len(self.X_) > fitted:
-                    fitted, doubts = len(self.X_), self._fit()
+                    fitted, doubts = len(self.X_), self._fit(tree, runs)
                 if self.loo_error_ < tol:
                     break
-                self._run(function, next_runs(self._tree()[0], min(size, calls - done), rng))
+                self._run(function, next_runs(tree, min(size, calls - done), rng))
         finally:
-            doubts = self._fit() if len(self.X_) > fitted else doubts
+            doubts = self._fit(*self._tree()) if len(self.X_) > fitted else doubts
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
         return self
@@ -195,13 +196,13 @@ class MultiElementPCERegressor(ChaosRegressor):
         germs = rival_germs(law, piecewise=True)
         return find_tree(germs, runs, self._checked_degree(), breaks, most), runs
 
-    def _fit(self) -> list[str]:
-        """Fit the runs held, and return what is wrong with the result."""
-        (tree, runs), degree = self._tree(), self._checked_degree()
+    def _fit(self, tree: Box, runs: Merged) -> list[str]:
+        """Fit the elements, and return what is wrong with the result."""
+        degree = self._checked_degree()
         found = fit_elements(tree, runs, degree, bool(self.verbose))
         # Least squares gains from cuts also on a smooth response, where one better fit may do more.
         if self.breakpoints is None and tree.halves and tree.error > 1e-22:
-            whole = fit_elements(undivided(tree), runs, degree, bool(self.verbose))
+            whole = fit_elements(tree.undivided(), runs, degree, bool(self.verbose))
             # The cuts were chosen on these runs, which flatters them.
             if whole.law_errors.sum() < 2 * found.law_errors.sum():
                 found = whole

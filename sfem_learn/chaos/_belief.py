@@ -40,9 +40,8 @@ def judged(
     runs: Runs, evidence: Evidence, learned: Learned, earlier: Sequence[Floats] | None = None
 ) -> Belief:
     """Judge a prior on the runs of its evidence, which are the first of ``runs``."""
-    seen, found = evidence.runs, _tamed(evidence.runs, learned)
-    exact = Exact(seen, found.prior, found.noise, tuned=False)
-    errors = mean_squares(exact.mean(seen.Y).residuals, seen.shares)
+    seen = evidence.runs
+    found, exact, errors = _tamed(seen, learned)
     typical = seen.Y[:, np.argsort(errors)[len(errors) // 2]]
     # Runs beyond those that the prior was learned from are not flattered by it.
     optimism = _optimism(evidence, found, earlier, exact, typical) ** (len(seen) / len(runs))
@@ -62,18 +61,23 @@ def left_out(runs: Runs, learned: Learned) -> Floats:
     return Exact(runs, learned.prior, learned.noise, tuned=False).mean(runs.Y).residuals
 
 
-def _tamed(runs: Runs, learned: Learned) -> Learned:
-    """Raise the noise of a poor fit, if that clearly lowers its error.
+def _tamed(runs: Runs, learned: Learned) -> tuple[Learned, Exact, Floats]:
+    """Raise the noise of a poor fit, if that clearly helps. Also return its posterior and errors.
 
     If most runs lie on a plane, the likelihood may favour passing through the few others.
     """
-    best = merit(mean_squares(left_out(runs, learned), runs.shares))
-    levels = np.logspace(-12, 2, 8) if best > math.log(0.1) else np.empty(0)
+
+    def tried(found: Learned) -> tuple[Learned, Exact, Floats]:
+        exact = Exact(runs, found.prior, found.noise, tuned=False)
+        return found, exact, mean_squares(exact.mean(runs.Y).residuals, runs.shares)
+
+    best = tried(learned)
+    levels = np.logspace(-12, 2, 8) if merit(best[2]) > math.log(0.1) else np.empty(0)
     for noise in levels[levels > learned.noise]:
-        noisier = replace(learned, noise=noise)
-        if (error := merit(mean_squares(left_out(runs, noisier), runs.shares))) < best - 0.4:
-            learned, best = noisier, error
-    return learned
+        noisier = tried(replace(learned, noise=noise))
+        if merit(noisier[2]) < merit(best[2]) - 0.4:
+            best = noisier
+    return best
 
 
 def _optimism(

@@ -109,7 +109,7 @@ class LowRank:
         self.spread = Spread(prior, centres, self.reduced, noise)
         self.freedom, self.left_out = np.empty((2, n))
         for rows, values, own in self._chunks():
-            outside = np.maximum(own - np.sum(values[1:] ** 2, axis=0), 0)
+            outside = _outside(own, values)
             leverages = self.reduced.leverages(values) * runs.weights[rows]
             self.freedom[rows] = np.maximum(1 - leverages, 1e-12)
             self.left_out[rows] = noise / (runs.weights[rows] * self.freedom[rows]) + outside
@@ -153,14 +153,18 @@ class _Reduced:
 
     def variances(self, own: Floats, k: Floats) -> Floats:
         values = _whitened(self.factor, k)
-        outside = np.maximum(own - np.sum(values[1:] ** 2, axis=0), 0)
-        return self.noise * self.leverages(values) + outside
+        return self.noise * self.leverages(values) + _outside(own, values)
 
 
 def _whitened(factor: Floats, k: Floats) -> Floats:
     values = np.ones((len(factor) + 1, len(k)), order="F")
     values[1:] = blas.dtrsm(1.0, factor, k.T, lower=1)
     return values
+
+
+def _outside(own: Floats, values: Floats) -> Floats:
+    """Return the prior variance that the centres' functions do not span."""
+    return np.maximum(own - np.sum(values[1:] ** 2, axis=0), 0)
 
 
 def _own_variances(tables: list[Floats]) -> Floats:

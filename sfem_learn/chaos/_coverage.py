@@ -36,7 +36,7 @@ def design_doubts(
         return
     moved = 1.0 * (np.abs(scores - np.median(scores, axis=0)) > 1e-6)
     apart = (moved.T @ moved == 0) & np.outer(moved.any(axis=0), moved.any(axis=0))
-    if not germ.of_data and (strays := _strays(germ, Z, sampled)).any():
+    if not germ.of_data and (strays := _strays(germ, Z, scores, sampled)).any():
         yield (
             f"The runs of inputs {names(strays)} do not look like their declared law: they miss "
             "much of it, or lie far out. The mean, the variance and Sobol' indices cannot be "
@@ -68,8 +68,7 @@ def design_doubts(
         )
 
 
-def _strays(germ: Germ, Z: Floats, sampled: bool) -> Bools:
-    scores = germ.standardised(Z)
+def _strays(germ: Germ, Z: Floats, scores: Floats, sampled: bool) -> Bools:
     if not sampled:
         return np.ptp(scores, axis=0) < 0.1
     strays = (scores.std(axis=0) < 0.1) | (np.abs(scores.mean(axis=0)) > 3)

@@ -78,10 +78,6 @@ def fit_elements(tree: Box, merged: Merged, degree: int | None, verbose: bool) -
     )
 
 
-def undivided(tree: Box) -> Box:
-    return Box(tree.whole, tree.rows, tree.germ, tree.degree)
-
-
 def box_bounds(germ: Germ) -> dict[str, tuple[float, float]]:
     """Name the variables that a box cuts, with physical bounds where they are inputs."""
     columns, scores = germ.law.column_names(), germ.law.component_names()

@@ -21,7 +21,7 @@ def grid_error(grid: Grid, germ: Germ, coefficients: Floats, Y: Floats) -> Float
     if len(grid.points) > len(grid.levels):
         rows = np.random.default_rng(0).permutation(len(Y))[:2000]
         residuals = Series(germ, grid.levels, coefficients)(grid.values()[rows]) - Y[rows]
-        errors = np.maximum(errors, mean_squares(residuals, np.abs(grid.weights()[rows])))
+        errors = np.maximum(errors, mean_squares(residuals, np.abs(grid.weights[rows])))
     return errors
 
 

@@ -113,8 +113,9 @@ class Grid:
             Z[:, j] = rule.nodes[self.points[:, j]]
         return Z
 
+    @cached_property
     def weights(self) -> Floats:
-        """Return the weights that give the mean."""
+        """The weights that give the mean."""
         weights = np.zeros(len(self.points))
         for factor, rows, _, matrices in self._blocks():
             weights[rows] += reduce(np.multiply.outer, [matrix[0] for matrix in matrices], factor)

@@ -24,7 +24,7 @@ def project(
     given = ones if weights is None else weights / weights.sum()
     runs = merged_runs(X, np.column_stack([outputs.Y, given]), ones, tolerance=0)
     grid, rows = recognised_grid(germ, runs.X) or (None, slice(None))
-    if grid and (weights is None or np.allclose(runs.Y[rows, -1], grid.weights(), 1e-4, 1e-9)):
+    if grid and (weights is None or np.allclose(runs.Y[rows, -1], grid.weights, 1e-4, 1e-9)):
         indices, coefficients = grid.levels, grid.coefficients(runs.Y[rows, :-1])
         errors = grid_error(grid, germ, coefficients, runs.Y[rows, :-1])
     elif weights is not None:

@@ -72,7 +72,8 @@ class Standardised:
     """``Y`` holds the outputs that vary, less their ``centre`` and over their ``scale``."""
 
     def __init__(self, Y: Floats, weights: Floats) -> None:
-        shares, constant = capped(weights) / capped(weights).sum(), constant_columns(Y)
+        shares, constant = capped(weights), constant_columns(Y)
+        shares /= shares.sum()
         self.varying, self.centre = np.flatnonzero(~constant), np.where(constant, Y[0], shares @ Y)
         self.Y = Y[:, self.varying] - self.centre[self.varying]
         size = np.abs(self.Y).max(axis=0)  # first, so that squares neither overflow nor vanish

@@ -68,6 +68,9 @@ class Box:
         Y[below], Y[~below] = self.halves[0](Z[below]), self.halves[1](Z[~below])
         return Y
 
+    def undivided(self) -> "Box":
+        return Box(self.whole, self.rows, self.germ, self.degree)
+
     def cut(self, j: int, value: float) -> tuple["Box", "Box"]:
         below = self.whole.Z[self.rows, j] <= value
         self.j, self.value = j, value
@@ -82,7 +85,7 @@ class Box:
         """The error that the best cut would remove, and that cut, if it is worth making."""
         if self.own_error <= 100 * EXACT or (found := best_cut(self.runs, self.degree)) is None:
             return None
-        trial = Box(self.whole, self.rows, self.germ, self.degree)
+        trial = self.undivided()
         if not _sound(trial.cut(*found)) or not trial.error < _WORTH_A_CUT * self.own_error:
             return None
         return self.own_error - trial.error, *found
@@ -134,7 +137,7 @@ def grown_tree(runs: Runs, degree: int, max_elements: int) -> Box:
         if not grew:
             break
         for _ in range(5):
-            old, root = root, Box(runs, root.rows, runs.germ, degree)
+            old, root = root, root.undivided()
             root.fit = old.fit
             root.follow(old)
             if [len(box.rows) for box in root.leaves()] == [len(box.rows) for box in old.leaves()]:
