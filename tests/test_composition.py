@@ -23,6 +23,7 @@ from sfem_learn.estimators import (
     Inverse,
     KLTransformer,
     MonteCarlo,
+    MultiElementPCERegressor,
     NatafTransformer,
     PCERegressor,
     SobolAnalyzer,
@@ -126,6 +127,27 @@ def test_a_surrogate_gets_its_columns_by_name():
         assert clone(FORM(model, backwards)).fit().beta_ == pytest.approx(3)
         with pytest.raises(ValueError, match=r"lacks \['S'\]"):
             FORM(model, {"R": norm(), "Q": norm()}).fit()
+
+
+def test_surrogates_give_the_same_bands_in_a_new_process(tmp_path):
+    inputs = InputSpace([truncated(norm(), -2, 3), norm()]).fit()
+    X = inputs.sample(50, random_state=0)
+    y = np.abs(X[:, 0]) + np.sin(X[:, 1])
+    fits = [
+        PCERegressor(inputs, solver="bayes").fit(X, y),
+        PCERegressor(inputs, 4, "lars").fit(X, y),
+        MultiElementPCERegressor(inputs).fit(X, y),
+    ]
+    path = tmp_path / "fits.pickle"
+    path.write_bytes(pickle.dumps((fits, X / 2)))
+    script = """
+import pickle, sys, numpy
+fits, X = pickle.load(open(sys.argv[1], "rb"))
+numpy.save(sys.argv[1], [fit.predict(X, return_std=True) for fit in fits])
+"""
+    subprocess.run([sys.executable, "-c", script, path], check=True)
+    expected = [fit.predict(X / 2, return_std=True) for fit in fits]
+    assert np.array_equal(np.load(f"{path}.npy"), expected)
 
 
 def test_fitted_estimators_give_the_same_in_a_new_process(tmp_path):
