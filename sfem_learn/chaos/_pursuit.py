@@ -80,8 +80,6 @@ def _best_length(
             current = merit(errors * paths.inflation * n / (n - length))
         if current < best - 1e-6:
             best, best_length, best_merit = current, length, found
-        if errors.max() <= EXACT or length > best_length + max(
-            20, best_length // (8 if corrected else 4)
-        ):
+        if errors.max() <= EXACT or length > best_length + max(20, best_length // 4):
             break
     return best_length, best_merit
