@@ -1,6 +1,7 @@
 """The estimators of sfem-learn. Import them from ``sfem_learn.estimators``."""
 
 from ._compare import compare_reliability
+from ._copula import CopulaTransformer
 from ._form import FORM
 from ._forward import ForwardModel
 from ._input_space import InputSpace
@@ -14,6 +15,7 @@ from ._sobol import SobolAnalyzer
 
 __all__ = [
     "FORM",
+    "CopulaTransformer",
     "ForwardModel",
     "InputSpace",
     "Inverse",

@@ -220,7 +220,7 @@ def _scalar(item: Any, label: str) -> Law:
 
 
 def _finite(values: Floats) -> Floats:
-    rows = nonfinite_rows(values)
-    if len(rows):
-        raise ValueError(f"Rows {listed(rows)} lie too far in a tail for their marginals to map.")
+    if not np.isfinite(values).all():
+        rows = listed(nonfinite_rows(values))
+        raise ValueError(f"Rows {rows} lie too far in a tail for their marginals to map.")
     return values

@@ -1,22 +1,23 @@
 """Correlated inputs."""
 
-from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sfem_learn._arrays import Floats
-from sfem_learn._checks import check_choice
-from sfem_learn._columns import column_names, positions
-from sfem_learn.distributions._correlation import KINDS, check_correlation, gaussian_correlation
+from sfem_learn._checks import check_choice, check_flag
+from sfem_learn.distributions._correlation import KINDS, Conversion, check_correlation, labelled
+from sfem_learn.distributions._dependent import Dependent, outside
+from sfem_learn.distributions._elliptical import GaussianCopula
+from sfem_learn.distributions._fitting import fit_nataf
 from sfem_learn.distributions._joint import JointLaw
+from sfem_learn.distributions._law import Unlearned
 from sfem_learn.distributions._marginal import Marginal
-from sfem_learn.distributions._nataf import Nataf
 
-from ._inputs import InputTransformer, check_keys, is_list
+from ._dependent import DependentTransformer, marginal_entries
 
 
-class NatafTransformer(InputTransformer):
+class NatafTransformer(DependentTransformer):
     """Marginals and a correlation, joined by a Gaussian copula.
 
     ``z_j = Φ⁻¹(F_j(x_j))`` are correlated normals, and ``u = L⁻¹ z`` with the Cholesky factor of
@@ -31,6 +32,9 @@ class NatafTransformer(InputTransformer):
         estimates the correlation of the data's normal scores.
     kind : {"pearson", "spearman", "kendall"}, default="pearson"
         What ``correlation`` measures.
+    repair : bool, default=False
+        A correlation that these marginals cannot have is refused. With True, the nearest valid
+        Gaussian matrix is taken, and a warning gives the largest change.
 
     Attributes
     ----------
@@ -47,49 +51,41 @@ class NatafTransformer(InputTransformer):
     0.620115
     """
 
-    def __init__(self, marginals: Any, correlation: Any = None, *, kind: str = "pearson") -> None:
+    def __init__(
+        self,
+        marginals: Any,
+        correlation: Any = None,
+        *,
+        kind: str = "pearson",
+        repair: bool = False,
+    ) -> None:
         self.marginals = marginals
         self.correlation = correlation
         self.kind = kind
+        self.repair = repair
 
     def _declare(self, n_features: int | None) -> JointLaw:
-        check_choice("kind", self.kind, KINDS)
-        given, names = self.marginals, None
-        labels = column_names(self.correlation)
-        if isinstance(given, Mapping):
-            names = check_keys(given, "marginals")
-            marginals = [Marginal(given[name], f"marginals[{name!r}]") for name in names]
-        elif is_list(given):
-            marginals = [Marginal(item, f"marginals[{j}]") for j, item in enumerate(given)]
-        else:
-            size = len(self.correlation) if np.ndim(self.correlation) else n_features
-            marginal = Marginal(given, "marginals")
-            if not size:
-                raise ValueError(
-                    "One marginal does not say how many inputs there are. Give a list of "
-                    "marginals, a correlation matrix, or data with fit(X)."
-                )
-            marginals = [marginal] * size
+        kind, repair = check_choice("kind", self.kind, KINDS), check_flag("repair", self.repair)
+        size = len(self.correlation) if np.ndim(self.correlation) else n_features
+        entries, names = marginal_entries(self.marginals, size)
+        marginals = [Marginal(entry, label) for label, entry in entries.items()]
         if self.correlation is None:
-            return JointLaw([Nataf(marginals, None)], names=names)
+            complaint = (
+                "NatafTransformer has correlation=None: give a correlation (0 for independent "
+                "inputs), or fit it to data with fit(X)."
+            )
+            learn, check = partial(fit_nataf, marginals), partial(outside, marginals)
+            return JointLaw([Unlearned(len(marginals), learn, check, complaint)], names=names)
 
-        correlation = self.correlation
-        if labels is not None:
-            correlation = _in_order(correlation, labels, names or labels)
-        correlation = check_correlation(correlation, len(marginals))
-        law = Nataf(marginals, gaussian_correlation(marginals, correlation, self.kind))
-        return JointLaw([law], names=names or labels)
+        matrix, names = labelled(self.correlation, names)
+        matrix = check_correlation(matrix, len(marginals))
+        advice = "Use kind='spearman' or kind='kendall'."
+        conversion = Conversion(marginals, list(entries), kind, advice)
+        if repair:
+            gaussian = conversion.repaired(matrix)
+        else:
+            gaussian = conversion.gaussian(matrix, "repair=True takes the nearest valid matrix.")
+        return JointLaw([Dependent(marginals, GaussianCopula(gaussian))], names=names)
 
-    def _describe(self, law: Nataf) -> None:
-        self.gaussian_correlation_ = law.correlation.copy()
-
-
-def _in_order(frame: Any, columns: list[str], names: list[str]) -> Floats:
-    """Return a labelled matrix in the order of ``names``. Unlabelled rows follow the columns."""
-    rows = list(getattr(frame, "index", []))
-    if not any(isinstance(row, str) for row in rows):
-        rows = columns
-    matrix = np.asarray(frame)
-    if matrix.shape != (len(rows), len(columns)):
-        return matrix
-    return matrix[np.ix_(*(positions(found, names, "correlation") for found in (rows, columns)))]
+    def _describe(self, law: Any) -> None:
+        self.gaussian_correlation_ = law.copula.correlation

@@ -154,7 +154,7 @@ class SobolAnalyzer(Estimator):
             doubts.append(
                 f"Inputs {listed(correlated)} are correlated. The indices named u_... are those of "
                 "the decorrelated variables, which depend on the inputs' order. For one index of "
-                "the whole block, make the NatafTransformer an entry of a dict."
+                "the whole block, make its transformer an entry of a dict."
             )
         poor = np.flatnonzero(~(expansion._errors <= POOR_ERROR))
         if len(poor):

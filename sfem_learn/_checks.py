@@ -43,6 +43,12 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def check_floats(name: str, value: Any, expected: str, advice: str = "") -> Floats:
     """Return a copy of ``value`` as an array of doubles."""
     try:

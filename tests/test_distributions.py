@@ -153,3 +153,38 @@ def test_openturns_marginals(distribution):
 def test_unusable_marginals_are_refused_by_name(marginal, message):
     with pytest.raises((TypeError, ValueError), match=rf"inputs\['E'\].*{message}"):
         InputSpace({"E": marginal}).fit()
+
+
+@pytest.mark.parametrize(
+    ("marginal", "tail"),
+    [
+        (stats.rice(0), lambda x: np.exp(-(x**2) / 2)),
+        (stats.semicircular(-1), lambda x: stats.beta(1.5, 1.5).cdf(-x / 2)),
+        (stats.genhalflogistic(1e-3), lambda x: 2 * stats.logistic.sf(-np.log1p(-1e-3 * x) * 1e3)),
+        (stats.f(2, 6), lambda x: (1 + x / 3) ** -3),
+    ],
+    ids=lambda case: getattr(getattr(case, "dist", None), "name", ""),
+)
+def test_tails_that_scipy_loses_are_found_from_the_density(marginal, tail):
+    u = np.array([3, 5, 7.0]) if marginal.dist.name == "semicircular" else np.array([5, 9, 12.0])
+    x = from_normal(marginal, u)
+    assert_allclose(tail(x), stats.norm.sf(u), rtol=1e-5)
+    assert_allclose(to_normal(marginal, x), u, atol=1e-6)
+
+
+def test_a_law_cut_at_zero_keeps_its_digits_there():
+    marginal = truncated(stats.norm(3, 1), 0)
+    x = from_normal(marginal, -9)
+    assert_allclose(x * marginal.pdf(0), stats.norm.sf(9), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "marginal",
+    [stats.beta(5, 5), stats.beta(0.3, 0.5), stats.gamma(0.1), stats.gamma(400), stats.triang(0.3)],
+    ids=lambda law: f"{law.dist.name}{law.args}",
+)
+def test_tabulated_quantiles_are_scipys_whatever_the_batch(marginal):
+    u = np.random.default_rng(0).uniform(-9, 4, 20_000)
+    x = from_normal(marginal, u)
+    assert_allclose(x, marginal.ppf(stats.norm.cdf(u)), rtol=1e-9)
+    assert [from_normal(marginal, value)[0] for value in u[:20]] == x[:20].tolist()

@@ -9,6 +9,7 @@ from sklearn.gaussian_process.kernels import Matern
 from sklearn.utils import estimator_checks
 
 from sfem_learn import estimators
+from sfem_learn.distributions import ClaytonCopula
 
 
 def margin(X):
@@ -37,6 +38,7 @@ def discover():
 INSTANCES = [
     *discover(),
     estimators.ForwardModel(margin, norm()),
+    estimators.CopulaTransformer(norm(), ClaytonCopula(2)),
     estimators.NatafTransformer(norm(), 0.3, kind="kendall"),
     estimators.PCERegressor(norm(), 2, "lars"),
 ]

@@ -108,3 +108,46 @@ def test_one_marginal_needs_a_width():
     assert NatafTransformer(stats.norm(), CORRELATION).fit().n_components_ == 3
     with pytest.raises(ValueError, match="how many inputs"):
         NatafTransformer(stats.norm(), 0.5).fit()
+
+
+@pytest.mark.parametrize("rho", [-0.999999, -0.99, 0.3, 0.999, 0.999999])
+@pytest.mark.parametrize(
+    "pair",
+    [
+        (stats.laplace(), stats.laplace()),
+        (stats.triang(0.5), stats.gamma(0.3)),
+        (stats.t(2.5),) * 2,
+    ],
+    ids=["kinks", "kink and skew", "heavy tails"],
+)
+def test_awkward_marginals_by_a_double_integral(pair, rho):
+    def standard(law, z):
+        tail = stats.norm.sf(np.abs(z))
+        return (np.where(z > 0, law.isf(tail), law.ppf(tail)) - law.mean()) / law.std()
+
+    # In polar coordinates the kinks, where a score is 0, lie on the edges of four sectors.
+    turn, (x, w) = np.arccos(rho), np.polynomial.legendre.leggauss(70)
+    edges = np.pi / 2 + np.array([0, turn, np.pi, np.pi + turn, 2 * np.pi])
+    angles = (edges[:-1, None] + np.outer(np.diff(edges), (x + 1) / 2)).reshape(-1, 1)
+    r = 11 * (x + 1)
+    weights = np.outer(np.outer(np.diff(edges), w / 2), 11 * w * r * np.exp(-(r**2) / 2))
+    products = standard(pair[0], r * np.cos(angles)) * standard(pair[1], r * np.cos(angles - turn))
+    pearson = np.sum(weights * products) / (2 * np.pi)
+    assert gaussian(list(pair), pearson) == pytest.approx(rho, abs=1e-8)
+
+
+def test_an_indefinite_matrix_is_repaired_on_request():
+    with pytest.warns(UserWarning, match=r"repaired.*from -0.3 to -0.22899"):
+        nataf = NatafTransformer([stats.lognorm(1)] * 3, -0.3, repair=True).fit()
+    assert_allclose(nataf.gaussian_correlation_, 1.5 * np.eye(3) - 0.5, atol=1e-6)
+    assert gaussian(MARGINALS, CORRELATION, repair=True) == gaussian(MARGINALS, CORRELATION)
+
+
+def test_the_repaired_matrix_is_the_nearest_and_leaves_other_inputs_independent():
+    wanted = np.eye(4)
+    wanted[:3, :3] = [[1, 0.9, 0.2], [0.9, 1, 0.9], [0.2, 0.9, 1]]
+    with pytest.warns(UserWarning, match="repaired"):
+        found = NatafTransformer(stats.norm(), wanted, repair=True).fit().gaussian_correlation_
+    a = np.linspace(0, 1, 100_001)  # singular matrices of this pattern have the corner 2a² - 1
+    best = a[np.argmin(2 * (a - 0.9) ** 2 + (2 * a**2 - 1.2) ** 2)]
+    assert_allclose(found[0], [1, best, 2 * best**2 - 1, 0], rtol=1e-4)

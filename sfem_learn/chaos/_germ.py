@@ -9,11 +9,11 @@ import numpy as np
 from scipy import stats
 
 from .._arrays import Bools, Floats
+from ..distributions._dependent import Dependent
 from ..distributions._empirical import Empirical
 from ..distributions._joint import Block, JointLaw
 from ..distributions._law import Law
 from ..distributions._marginal import Marginal
-from ..distributions._nataf import Nataf
 from ._families import Family
 from ._variable import Variable, has_light_tails
 
@@ -156,6 +156,6 @@ def _germ(law: JointLaw, plain: Callable[[Marginal], bool]) -> Germ:
 
 
 def _independent(law: Law) -> dict[int, Marginal | Empirical]:
-    if isinstance(law, Nataf):
+    if isinstance(law, Dependent):
         return {j: law.marginals[j] for j in np.flatnonzero(~law.dependent).tolist()}
     return {0: law} if isinstance(law, Marginal | Empirical) else {}

@@ -1,9 +1,25 @@
-"""Marginal distributions from the statistics that engineers quote.
+"""Marginal distributions from the statistics that engineers quote, and copulas to join them.
 
-Every helper returns a frozen SciPy distribution.
+Every helper for a marginal returns a frozen SciPy distribution.
 """
 
+from ._archimedean import ClaytonCopula, FrankCopula, GumbelCopula
+from ._elliptical import GaussianCopula, StudentCopula
 from ._helpers import beta, gamma, gumbel, lognormal, normal, uniform, weibull
 from ._truncation import truncated
 
-__all__ = ["beta", "gamma", "gumbel", "lognormal", "normal", "truncated", "uniform", "weibull"]
+__all__ = [
+    "ClaytonCopula",
+    "FrankCopula",
+    "GaussianCopula",
+    "GumbelCopula",
+    "StudentCopula",
+    "beta",
+    "gamma",
+    "gumbel",
+    "lognormal",
+    "normal",
+    "truncated",
+    "uniform",
+    "weibull",
+]

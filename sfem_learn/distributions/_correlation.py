@@ -1,28 +1,47 @@
 """From the correlation that a user states to that of the underlying Gaussian variables."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
-from scipy import optimize
 
 from .._arrays import Floats
 from .._checks import check_choice, check_floats
+from .._columns import column_names, positions
 from ._marginal import Marginal
+from ._mehler import Pearson, hermite_series
 
-KINDS = ("pearson", "spearman", "kendall")
-_N_TERMS = 200
-_SMALLEST_EIGENVALUE = 1e-12
+# A rank correlation is ``asin(r / scale) / angle``.
+_RANKS = {"spearman": (2, np.pi / 6), "kendall": (1, np.pi / 2)}
+KINDS = ("pearson", *_RANKS)
+SMALLEST_EIGENVALUE = 1e-12
+_REPAIRED_EIGENVALUE = 1e-6
 
 
-def check_correlation(correlation: Any, size: int) -> Floats:
+def labelled(
+    correlation: Any, names: Sequence[str] | None, label: str = "correlation"
+) -> tuple[Any, Sequence[str] | None]:
+    """Put a DataFrame in the order of ``names``, or of its own columns. Return those names too."""
+    columns = column_names(correlation)
+    if columns is None:
+        return check_floats(label, correlation, "a matrix or a number"), names
+    rows, names = list(getattr(correlation, "index", [])), names or columns
+    if not any(isinstance(row, str) for row in rows):
+        rows = columns
+    matrix = np.asarray(correlation)
+    if matrix.shape == (len(rows), len(columns)):
+        matrix = matrix[np.ix_(*(positions(found, names, label) for found in (rows, columns)))]
+    return matrix, names
+
+
+def check_correlation(correlation: Any, size: int, label: str = "correlation") -> Floats:
     """Return a symmetric ``(size, size)`` matrix from one, or from a number for every pair."""
-    matrix = check_floats("correlation", correlation, "a matrix or a number")
+    matrix = check_floats(label, correlation, "a matrix or a number")
     if matrix.ndim == 0:
         matrix = np.where(np.eye(size, dtype=bool), 1.0, matrix)
     if matrix.shape != (size, size):
-        raise ValueError(f"correlation has shape {matrix.shape}, but there are {size} marginals.")
+        raise ValueError(f"{label} has shape {matrix.shape}, but there are {size} marginals.")
     faults = {
         "is not in [-1, 1]": ~(np.abs(matrix) <= 1 + 1e-12),
         "must be 1 on the diagonal": np.diag(np.abs(np.diag(matrix) - 1) > 1e-8),
@@ -32,27 +51,85 @@ def check_correlation(correlation: Any, size: int) -> Floats:
     }
     for fault, where in faults.items():
         for i, j in np.argwhere(where):
-            raise ValueError(f"correlation[{i}, {j}] = {matrix[i, j]:g} {fault}.")
+            raise ValueError(f"{label}[{i}, {j}] = {matrix[i, j]:g} {fault}.")
+    np.fill_diagonal(matrix, 1.0)
     return (matrix + matrix.T) / 2
 
 
-def gaussian_correlation(marginals: Sequence[Marginal], correlation: Floats, kind: str) -> Floats:
-    """Return the positive definite Gaussian correlation that gives ``correlation``."""
-    if check_choice("kind", kind, KINDS) == "spearman":
-        matrix = 2 * np.sin(np.pi / 6 * correlation)
-    elif kind == "kendall":
-        matrix = np.sin(np.pi / 2 * correlation)
-    else:
-        matrix = _from_pearson(marginals, correlation)
-    np.fill_diagonal(matrix, 1.0)
-    smallest = np.linalg.eigvalsh(matrix)[0]
-    if smallest < _SMALLEST_EIGENVALUE:
-        raise ValueError(
-            "correlation cannot be reached with these marginals: the Gaussian correlation matrix "
-            f"that it needs is not positive definite (smallest eigenvalue {smallest:.3g}). "
-            "Weaken the correlations, or drop an input that the others determine."
+class Conversion:
+    """Between one kind of correlation of some marginals and that of their normal scores."""
+
+    def __init__(
+        self, marginals: Sequence[Marginal], labels: Sequence[str], kind: str, advice: str
+    ) -> None:
+        self._marginals, self._labels, self._advice = marginals, labels, advice
+        self._kind = check_choice("kind", kind, KINDS)
+        self._series: dict[object, Floats] = {}
+
+    def pearson(self, i: int, j: int) -> Pearson:
+        for k in (i, j):
+            marginal = self._marginals[k]
+            if marginal.frozen not in self._series:
+                series = hermite_series(marginal, self._labels[k], self._advice)
+                self._series[marginal.frozen] = series
+        return Pearson(*(self._series[self._marginals[k].frozen] for k in (i, j)))
+
+    def gaussian(self, correlation: Floats, remedy: str = "") -> Floats:
+        """Return the positive definite Gaussian correlation that gives ``correlation``."""
+        matrix, fault = self._solved(correlation)
+        if fault:
+            raise ValueError(f"{fault} {remedy}".strip())
+        return matrix
+
+    def repaired(self, correlation: Floats) -> Floats:
+        """Return that matrix or, with a warning, the nearest that is valid."""
+        matrix, fault = self._solved(correlation)
+        if not fault:
+            return matrix
+        matrix = _nearest_valid(matrix)
+        reached = self._stated(matrix)
+        i, j = np.unravel_index(np.triu(np.abs(reached - correlation)).argmax(), matrix.shape)
+        warnings.warn(
+            "correlation cannot be reached with these marginals, and was repaired. The largest "
+            f"change takes correlation[{i}, {j}] from {correlation[i, j]:g} to "
+            f"{reached[i, j]:.6g}.",
+            stacklevel=2,
         )
-    return matrix
+        return matrix
+
+    def _solved(self, correlation: Floats) -> tuple[Floats, str]:
+        """Solve each pair as nearly as can be. Say what is wrong with the result, if anything."""
+        matrix, faults = np.eye(len(correlation)), []
+        for i, j in np.argwhere(np.triu(correlation, 1)):
+            target = correlation[i, j]
+            if self._kind in _RANKS:
+                scale, angle = _RANKS[self._kind]
+                matrix[i, j] = matrix[j, i] = scale * np.sin(angle * target)
+                continue
+            pearson = self.pearson(i, j)
+            matrix[i, j] = matrix[j, i] = pearson.solve(target)
+            if not pearson.low - 1e-12 <= target <= pearson.high + 1e-12:
+                faults.append(
+                    f"correlation[{i}, {j}] = {target:g} cannot be reached with these marginals; "
+                    f"the range is [{pearson.low:.6g}, {pearson.high:.6g}]."
+                )
+        if (smallest := np.linalg.eigvalsh(matrix)[0]) < SMALLEST_EIGENVALUE:
+            faults.append(
+                "correlation cannot be reached with these marginals: the Gaussian correlation "
+                f"matrix that it needs is not positive definite (smallest eigenvalue "
+                f"{smallest:.3g}). Weaken the correlations, or drop an input that the others "
+                "determine."
+            )
+        return matrix, faults[0] if faults else ""
+
+    def _stated(self, gaussian: Floats) -> Floats:
+        if self._kind in _RANKS:
+            scale, angle = _RANKS[self._kind]
+            return np.arcsin(np.clip(gaussian / scale, -1, 1)) / angle
+        matrix = np.eye(len(gaussian))
+        for i, j in np.argwhere(np.triu(np.abs(gaussian) > 1e-12, 1)):
+            matrix[i, j] = matrix[j, i] = self.pearson(i, j)(gaussian[i, j])
+        return matrix
 
 
 def estimate_correlation(scores: Floats) -> Floats:
@@ -62,48 +139,23 @@ def estimate_correlation(scores: Floats) -> Floats:
         raise ValueError(f"{n} sample(s) cannot give the correlation of {size} inputs; give more.")
     if np.ptp(scores, axis=0).min() > 0:
         matrix = np.atleast_2d(np.corrcoef(scores, rowvar=False))
-        if np.linalg.eigvalsh(matrix)[0] >= _SMALLEST_EIGENVALUE:
+        if np.linalg.eigvalsh(matrix)[0] >= SMALLEST_EIGENVALUE:
             return matrix
     raise ValueError(
         "The correlation cannot be learned: a column of X is constant or follows from the "
-        "others. Drop it, or give correlation."
+        "others. Drop it, or give the correlation."
     )
 
 
-def _from_pearson(marginals: Sequence[Marginal], correlation: Floats) -> Floats:
-    """Invert Mehler's series, ``pearson = Σ a_k b_k gaussian^k``, which holds up to ±1."""
-    pairs = np.argwhere(np.triu(correlation, 1))
-    series = {i: _hermite_series(marginals[i], i) for i in np.unique(pairs)}
-    matrix = np.zeros_like(correlation)
-    for i, j in pairs:
-        product, target = series[i] * series[j], correlation[i, j]
-        low, high = polynomial.polyval([-1.0, 1.0], product)
-        if not low - 1e-12 <= target <= high + 1e-12:
-            raise ValueError(
-                f"correlation[{i}, {j}] = {target:g} cannot be reached with these marginals; "
-                f"the range is [{low:.6g}, {high:.6g}]."
-            )
-        if low < target < high:
-            product[0] = -target
-            root = optimize.brentq(polynomial.polyval, -1, 1, args=(product,), xtol=1e-15)
-        else:
-            root = np.sign(target)
-        matrix[i, j] = matrix[j, i] = root
-    return matrix
-
-
-def _hermite_series(marginal: Marginal, index: int) -> Floats:
-    """Expand the standardised variable in orthonormal Hermite polynomials of its normal score."""
-    if not np.isfinite(marginal.frozen.var()):
-        raise ValueError(
-            f"marginals[{index}] has no finite variance, so its Pearson correlation is "
-            "undefined. Use kind='spearman' or kind='kendall'."
-        )
-    u, x, weights = marginal.quadrature()
-    weighted = weights * (x - weights @ x)
-    series = np.zeros(_N_TERMS)
-    previous, current = np.ones_like(u), u
-    for k in range(1, _N_TERMS):
-        series[k] = weighted @ current
-        previous, current = current, (u * current - np.sqrt(k) * previous) / np.sqrt(k + 1)
-    return series / np.linalg.norm(series)
+def _nearest_valid(matrix: Floats) -> Floats:
+    """Project in turn on the definite matrices and the unit diagonal, with Dykstra's correction."""
+    shift = np.zeros(len(matrix))  # the correction changes only the diagonal
+    for _ in range(2000):
+        values, vectors = np.linalg.eigh(matrix + np.diag(shift))
+        definite = (vectors * np.maximum(values, _REPAIRED_EIGENVALUE)) @ vectors.T
+        diagonal = np.diag(definite)
+        if np.abs(diagonal - 1).max() < 1e-12:
+            break
+        shift += 1 - diagonal
+    definite = definite / np.sqrt(np.outer(diagonal, diagonal))
+    return np.where(np.abs(definite) < 1e-14, 0, definite)  # independent inputs stay so

@@ -45,7 +45,17 @@ def as_frozen(candidate: Any, label: str) -> Any:
     return candidate
 
 
+def scipy_name(family: Any) -> str | None:
+    """Return the name under which ``scipy.stats`` has this family, if it does."""
+    name: str = family.name
+    return name if type(getattr(stats, name, None)) is type(family) else None
+
+
+def shape_names(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
 def parameters(frozen: Any) -> dict[str, Any]:
     """Return the shapes, ``loc`` and ``scale`` by name, however they were passed."""
-    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    names = [*shape_names(frozen.dist), "loc", "scale"]
     return {"loc": 0.0, "scale": 1.0, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}

@@ -58,7 +58,8 @@ class JointLaw(Law):
         return np.hstack([block.law.to_normal(X[:, block.columns]) for block in self.blocks])
 
     def from_normal(self, U: Floats) -> Floats:
-        return np.hstack([block.law.from_normal(U[:, block.components]) for block in self.blocks])
+        parts = [block.law.from_normal(U[:, block.components]) for block in self.blocks]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def pull_back(self, X: Floats, slopes: Floats) -> Floats:
         parts = [b.law.pull_back(X[:, b.columns], slopes[..., b.components]) for b in self.blocks]

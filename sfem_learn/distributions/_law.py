@@ -1,6 +1,7 @@
 """What every description of uncertain inputs offers to the rest of the package."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -85,3 +86,36 @@ class Constant(Law):
     @property
     def columnwise(self) -> bool:
         return False
+
+
+class Unlearned(Law):
+    """Stands for a law until data decide it. Without data, any use raises ``complaint``."""
+
+    n_components = 0
+
+    def __init__(
+        self,
+        n_features: int,
+        learn: Callable[[Floats], Law],
+        outside: Callable[[Floats], Bools],
+        complaint: str,
+    ) -> None:
+        self.n_features, self._complaint = n_features, complaint
+        self._learn, self._outside = learn, outside
+
+    def to_normal(self, X: Floats) -> Floats:
+        raise ValueError(self._complaint)
+
+    def from_normal(self, U: Floats) -> Floats:
+        raise ValueError(self._complaint)
+
+    def pull_back(self, X: Floats, slopes: Floats) -> Floats:
+        raise ValueError(self._complaint)
+
+    def outside(self, X: Floats) -> Bools:
+        return self._outside(X)
+
+    def learn(self, X: Floats | None) -> Law:
+        if X is None:
+            raise ValueError(self._complaint)
+        return self._learn(X)

@@ -31,20 +31,39 @@ def from_openturns(distribution: Any, label: str) -> Any:
     if distribution.getDimension() != 1:
         raise ValueError(
             f"{label} has dimension {distribution.getDimension()}. Give a list of its marginals, "
-            "or a NatafTransformer if they are dependent."
+            "or a CopulaTransformer if they are dependent."
         )
     if not distribution.isContinuous():
         raise TypeError(f"{label} is discrete; a marginal must be continuous.")
-    if hasattr(distribution, "getImplementation"):
-        family = distribution.getImplementation().getClassName()
-    else:
-        family = distribution.getClassName()
+    family = _class_name(distribution)
     if family in _EQUIVALENTS:
         return _EQUIVALENTS[family](*distribution.getParameter())
     bounds = distribution.getRange()
     low = bounds.getLowerBound()[0] if bounds.getFiniteLowerBound()[0] else -math.inf
     high = bounds.getUpperBound()[0] if bounds.getFiniteUpperBound()[0] else math.inf
     return _Wrapped(distribution, a=low, b=high, name=family)()
+
+
+def copula_parameters(copula: Any) -> tuple[str, dict[str, Any]]:
+    """Return our name for a copula's family, and the arguments that build it."""
+    name, values = _class_name(copula), list(copula.getParameter())
+    if name in ("ClaytonCopula", "FrankCopula", "GumbelCopula"):
+        return name.removesuffix("Copula").lower(), {"theta": values[0]}
+    if name not in ("IndependentCopula", "NormalCopula", "StudentCopula"):
+        raise TypeError(
+            f"copula is OpenTURNS' {name}. Its independent, normal, Student, Clayton, Gumbel and "
+            "Frank copulas can be used."
+        )
+    student = {"df": values.pop(0)} if name == "StudentCopula" else {}
+    lower = np.zeros((copula.getDimension(),) * 2)
+    lower[np.tril_indices(len(lower), -1)] = values or 0
+    correlation = lower + lower.T + np.eye(len(lower))
+    return "student" if student else "gaussian", {"correlation": correlation, **student}
+
+
+def _class_name(distribution: Any) -> str:
+    inner = getattr(distribution, "getImplementation", None)
+    return (inner() if inner else distribution).getClassName()
 
 
 class _Wrapped(stats.rv_continuous):

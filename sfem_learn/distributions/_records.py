@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ._dependent import Dependent
+from ._elliptical import GaussianCopula
 from ._empirical import Empirical
-from ._frozen import parameters
+from ._fitting import COPULAS
+from ._frozen import parameters, scipy_name
 from ._joint import JointLaw
 from ._law import Constant, Law
 from ._marginal import Marginal
 from ._modal import ModalLaw
-from ._nataf import Nataf
 from ._tabulated import Tabulated, tabulate
 from ._truncation import _Truncated, truncated
 
@@ -28,9 +30,13 @@ def law_record(law: Law) -> Record:
         return _marginal_record(law.frozen)
     if isinstance(law, Empirical):
         return {"kind": "data", "values": law.values, "weights": law.weights}
-    if isinstance(law, Nataf):
-        marginals = [law_record(marginal) for marginal in law.marginals]
-        return {"kind": "nataf", "marginals": marginals, "correlation": law.correlation}
+    if isinstance(law, Dependent):
+        return {
+            "kind": "copula",
+            "marginals": [law_record(marginal) for marginal in law.marginals],
+            "family": law.copula._family,
+            "parameters": law.copula._parameters(),
+        }
     if isinstance(law, ModalLaw):
         return {
             "kind": "modes",
@@ -51,13 +57,18 @@ def law_from_record(record: Record) -> Law:
             return Constant(float(record["value"]))
         case "data":
             return Empirical(record["values"], record["weights"])
-        case "nataf":
-            marginals = [Marginal(_frozen(marginal)) for marginal in record["marginals"]]
-            return Nataf(marginals, record["correlation"])
+        case "copula":
+            return Dependent(_marginals(record), COPULAS[record["family"]](**record["parameters"]))
+        case "nataf":  # version 1
+            return Dependent(_marginals(record), GaussianCopula(record["correlation"]))
         case "modes":
             marginal = record["marginal"] and Marginal(_frozen(record["marginal"]))
             return ModalLaw(record["eigenvalues"], record["modes"], record["weights"], marginal)
     return Marginal(_frozen(record))
+
+
+def _marginals(record: Record) -> list[Marginal]:
+    return [Marginal(_frozen(marginal)) for marginal in record["marginals"]]
 
 
 def _marginal_record(frozen: Any) -> Record:
@@ -66,7 +77,7 @@ def _marginal_record(frozen: Any) -> Record:
     bounds = np.array(frozen.support(), dtype=float)
     if isinstance(family, _Truncated):
         return {"kind": "truncated", "parent": _marginal_record(family.parent), "bounds": bounds}
-    if type(getattr(stats, name := family.name, None)) is type(family):
+    if (name := scipy_name(family)) is not None:
         values = {key: float(value) for key, value in given.items()}
         return {"kind": "scipy", "name": name, "parameters": values}
     table = family.table if isinstance(family, Tabulated) else tabulate(Marginal(frozen))

@@ -1,0 +1,139 @@
+"""Inputs with any of several copulas, given or fitted."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import Any
+
+from sfem_learn._checks import check_choice, listed
+from sfem_learn.distributions._copula import Copula
+from sfem_learn.distributions._dependent import Dependent, outside
+from sfem_learn.distributions._fitting import (
+    COPULA_NAMES,
+    COPULAS,
+    CRITERIA,
+    MARGINALS,
+    USUAL_MARGINALS,
+    fit_joint,
+)
+from sfem_learn.distributions._joint import JointLaw
+from sfem_learn.distributions._law import Unlearned
+from sfem_learn.distributions._marginal import Marginal
+from sfem_learn.distributions._openturns import copula_parameters, is_openturns
+
+from ._dependent import DependentTransformer, marginal_entries
+from ._inputs import is_list
+
+
+class CopulaTransformer(DependentTransformer):
+    """Marginals joined by a copula, with Rosenblatt's map to independent standard normals.
+
+    ``u_j = Φ⁻¹(F(x_j | x_1, ..., x_{j-1}))``, so the map depends on the order of the columns,
+    though the law does not.
+
+    ``fit(X)`` estimates what is given as None or by family. Marginals are fitted by maximum
+    likelihood, and the copula by the likelihood of the data's ranks, so a poor marginal does not
+    spoil it. It warns if either plainly misfits.
+
+    Parameters
+    ----------
+    marginals : marginal, str, None, or a list or dict of these
+        One for every column, one for each, or one for each name. The families are "normal",
+        "lognormal", "gumbel", "weibull", "gamma" and "uniform". None takes the most likely of the
+        first five, and a list of families within the list or dict takes the most likely of those.
+    copula : copula, str, list of str, or None
+        A copula of ``sfem_learn.distributions``, or OpenTURNS' of the same family. Or the families
+        to fit and compare: "independent", "gaussian", "student", "clayton", "gumbel" and "frank".
+        None compares them all.
+    criterion : {"bic", "aic"}, default="bic"
+        The information criterion that chooses among families.
+
+    Attributes
+    ----------
+    copula_ : copula
+    marginals_ : list of frozen SciPy distributions
+    criteria_ : dict
+        The criterion of each family of copulas that was fitted, lowest and best first. The data
+        cannot tell apart families that differ by less than about 2.
+    n_features_in_, n_components_, feature_names_in_
+        As for ``InputSpace``.
+
+    Examples
+    --------
+    >>> from sfem_learn.distributions import GumbelCopula, gumbel, lognormal
+    >>> storm = {"wind": gumbel(mean=25, cov=0.2), "wave": lognormal(mean=4, cov=0.4)}
+    >>> X = CopulaTransformer(storm, GumbelCopula(2)).fit().sample(1024, "sobol", random_state=0)
+    >>> learned = CopulaTransformer().fit(X)
+    >>> next(iter(learned.criteria_)), round(learned.copula_.theta, 1)
+    ('gumbel', 2.0)
+    >>> [marginal.dist.name for marginal in learned.marginals_]
+    ['gumbel_r', 'lognorm']
+    """
+
+    def __init__(
+        self, marginals: Any = None, copula: Any = None, *, criterion: str = "bic"
+    ) -> None:
+        self.marginals = marginals
+        self.copula = copula
+        self.criterion = criterion
+
+    def _declare(self, n_features: int | None) -> JointLaw:
+        criterion, copula = (
+            check_choice("criterion", self.criterion, CRITERIA),
+            _copula(self.copula),
+        )
+        size = copula._size if isinstance(copula, Copula) else None
+        entries, names = marginal_entries(self.marginals, size or n_features)
+        marginals = [_marginal(entry, label) for label, entry in entries.items()]
+        known = [marginal for marginal in marginals if isinstance(marginal, Marginal)]
+        if isinstance(copula, Copula):
+            copula, names = copula._sized(len(marginals), names), names or copula._names
+            if len(known) == len(marginals):
+                return JointLaw([Dependent(known, copula)], names=names)
+        labels = names or [f"x{j}" for j in range(len(marginals))]
+        law = Unlearned(
+            len(marginals),
+            partial(fit_joint, marginals, copula, criterion, labels),
+            partial(outside, marginals),
+            "CopulaTransformer has marginals or a copula that are None or only a family's name: "
+            "give them with their parameters, as in ClaytonCopula(2), or give data to fit(X).",
+        )
+        return JointLaw([law], names=names)
+
+    def _describe(self, law: Dependent) -> None:
+        self.copula_, self.criteria_ = law.copula, dict(law.criteria)
+        self.marginals_ = [marginal.frozen for marginal in law.marginals]
+
+
+def _marginal(entry: Any, label: str) -> Marginal | Sequence[str]:
+    if entry is None:
+        return USUAL_MARGINALS
+    if isinstance(entry, str) or is_list(entry):
+        return _families(entry, label, MARGINALS)
+    return Marginal(entry, label)
+
+
+def _copula(given: Any) -> Copula | Sequence[str]:
+    if given is None:
+        return COPULA_NAMES
+    if isinstance(given, str) or is_list(given):
+        return _families(given, "copula", COPULA_NAMES)
+    if is_openturns(given):
+        family, parameters = copula_parameters(given)
+        return COPULAS[family](**parameters)
+    if not isinstance(given, Copula):
+        raise TypeError(
+            "copula must be one of sfem_learn.distributions, such as ClaytonCopula(2), or the "
+            f"families to fit, among {listed(COPULA_NAMES)}; got {given!r:.200}."
+        )
+    return given
+
+
+def _families(given: Any, label: str, choices: Collection[str]) -> Sequence[str]:
+    families = [given] if isinstance(given, str) else list(given)
+    for family in families:
+        if not isinstance(family, str) or family not in choices:
+            raise ValueError(
+                f"{label} = {family!r:.200} is not one of the families {listed(choices)}. None "
+                "lets the data choose."
+            )
+    return families

@@ -1,0 +1,144 @@
+"""Marginals and copulas from data, chosen by an information criterion."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .._arrays import Floats, constant_columns, row_chunks
+from .._checks import listed
+from ._archimedean import ClaytonCopula, FrankCopula, GumbelCopula
+from ._copula import Copula
+from ._correlation import estimate_correlation
+from ._dependent import Dependent, scores
+from ._elliptical import GaussianCopula, StudentCopula
+from ._marginal import Marginal
+
+COPULAS: dict[str, type[Copula]] = {
+    family._family: family
+    for family in (GaussianCopula, StudentCopula, ClaytonCopula, GumbelCopula, FrankCopula)
+}
+COPULA_NAMES = ("independent", *COPULAS)
+CRITERIA = ("bic", "aic")
+
+
+def _gumbel(x: Floats) -> Any:
+    location, scale = stats.gumbel_r.fit((x - x.mean()) / x.std())
+    return stats.gumbel_r(x.mean() + x.std() * location, x.std() * scale)
+
+
+def _weibull(x: Floats) -> Any:
+    location, scale = _gumbel(-np.log(x)).args
+    return stats.weibull_min(1 / scale, scale=math.exp(-location))
+
+
+def _gamma(x: Floats) -> Any:
+    ratio = x / x.mean()
+    gap = np.mean(ratio - 1 - np.log(ratio))
+    # The likelihood equation cancels for narrow data, where its expansion is exact enough.
+    shape = 1 / (2 * gap) + 1 / 6 if gap < 1e-4 else stats.gamma.fit(ratio, floc=0)[0]
+    return stats.gamma(shape, scale=x.mean() / shape)
+
+
+def _uniform(x: Floats) -> Any:
+    margin = np.ptp(x) / (len(x) - 1)  # the data's own range is too narrow by this on each side
+    return stats.uniform(x.min() - margin, np.ptp(x) + 2 * margin)
+
+
+# All have two parameters, so every criterion ranks them by their likelihood.
+MARGINALS: dict[str, Callable[[Floats], Any]] = {
+    "normal": lambda x: stats.norm(x.mean(), x.std()),
+    "lognormal": lambda x: stats.lognorm(np.log(x).std(), scale=math.exp(np.log(x).mean())),
+    "gumbel": _gumbel,
+    "weibull": _weibull,
+    "gamma": _gamma,
+    "uniform": _uniform,
+}
+# Small samples often favour the uniform law, whose bounds would then rule out every failure.
+USUAL_MARGINALS = tuple(name for name in MARGINALS if name != "uniform")
+_POSITIVE = ("lognormal", "weibull", "gamma")
+
+
+def fit_nataf(marginals: Sequence[Marginal], X: Floats) -> Dependent:
+    Z = scores(marginals, X)
+    # A reading on the edge of its support has no finite score, and must not outweigh the rest.
+    inside = (np.array([m.low for m in marginals]) < X) & (
+        np.array([m.high for m in marginals]) > X
+    )
+    furthest = np.abs(np.where(inside, Z, 0)).max(axis=0)
+    return Dependent(
+        marginals, GaussianCopula(estimate_correlation(np.clip(Z, -furthest, furthest)))
+    )
+
+
+def fit_joint(
+    marginals: Sequence[Marginal | Sequence[str]],
+    copula: Copula | Sequence[str],
+    criterion: str,
+    names: Sequence[str],
+    X: Floats,
+) -> Dependent:
+    """Fit whatever is given as candidate families. The copula sees only the ranks of the data."""
+    if len(X) < 3:
+        raise ValueError(f"{len(X)} sample(s) are too few to fit a law to; give more.")
+    if (constant := constant_columns(X)).any():
+        raise ValueError(
+            f"Columns {listed(np.array(names)[constant])} of X are constant. Make them constants "
+            "in a dict of inputs."
+        )
+    fitted = [
+        given if isinstance(given, Marginal) else _best_marginal(x, given, name)
+        for given, x, name in zip(marginals, X.T, names, strict=True)
+    ]
+    _check_marginals(fitted, X, names)
+    if isinstance(copula, Copula):
+        return Dependent(fitted, copula)
+    Z = special.ndtri(stats.rankdata(X, axis=0) / (len(X) + 1))
+    price = math.log(len(X)) if criterion == "bic" else 2
+    members, criteria = {}, {}
+    for family in copula:
+        alone = family == "independent" or X.shape[1] == 1
+        members[family], count = (GaussianCopula(0), 0) if alone else COPULAS[family]._fitted(Z)
+        members[family] = members[family]._sized(X.shape[1])
+        criteria[family] = float(price * count - 2 * members[family]._log_density(Z).sum())
+    ranking = sorted(criteria, key=criteria.__getitem__)
+    _check_copula(members[ranking[0]], Z, names)
+    return Dependent(fitted, members[ranking[0]], {family: criteria[family] for family in ranking})
+
+
+def _best_marginal(x: Floats, families: Sequence[str], name: str) -> Marginal:
+    laws = [MARGINALS[family](x) for family in families if x.min() > 0 or family not in _POSITIVE]
+    if not laws:
+        raise ValueError(
+            f"Column {name!r} holds {x.min():g}, but {listed(families)} take positive values only."
+        )
+    return Marginal(max(laws, key=lambda law: law.logpdf(x).sum()))
+
+
+def _check_marginals(marginals: Sequence[Marginal], X: Floats, names: Sequence[str]) -> None:
+    """Apply Kolmogorov's test at the 0.1 % level. Ties count at the middle of their step."""
+    levels = (stats.rankdata(X, axis=0) - 0.5) / len(X)
+    gaps = np.abs(special.ndtr(scores(marginals, X)) - levels).max(axis=0)
+    if (poor := gaps > max(1.95 / math.sqrt(len(X)), 0.01)).any():
+        warnings.warn(
+            f"The marginals of {listed(np.array(names)[poor])} do not fit the data: their "
+            f"distribution functions are off by up to {gaps.max():.2f}. Give other marginals.",
+            stacklevel=2,
+        )
+
+
+def _check_copula(copula: Copula, Z: Floats, names: Sequence[str]) -> None:
+    """Under the right copula, the mapped data are uncorrelated."""
+    U = np.vstack([copula._to_normal(Z[rows]) for rows in row_chunks(*Z.shape)])
+    left = np.abs(np.triu(np.atleast_2d(np.corrcoef(stats.rankdata(U, axis=0).T)), 1))
+    if left.max() > max(4 / math.sqrt(len(Z)), 0.1):
+        i, j = np.unravel_index(left.argmax(), left.shape)
+        warnings.warn(
+            f"The fitted {type(copula).__name__} does not describe the data: it leaves a rank "
+            f"correlation of {left.max():.2f} between {names[i]!r} and {names[j]!r}. Allow other "
+            "families; only 'gaussian' and 'student' give each pair its own dependence.",
+            stacklevel=2,
+        )
