@@ -173,7 +173,7 @@ def to_normal(law: JointLaw, X: Floats) -> Floats:
     return _finite(law.to_normal(X))
 
 
-def from_normal(law: JointLaw, U: Floats) -> Floats:
+def from_normal(law: Law, U: Floats) -> Floats:
     return _finite(law.from_normal(U))
 
 

@@ -1,16 +1,27 @@
 """Random fields."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
+from sfem_learn._arrays import Floats
+from sfem_learn._checks import check_choice, check_flag
 from sfem_learn.distributions._joint import JointLaw
-from sfem_learn.distributions._marginal import Marginal
-from sfem_learn.fields._eigen import kernel_spectrum
+from sfem_learn.distributions._law import Law
+from sfem_learn.fields._anatomy import checked_kernel
+from sfem_learn.fields._estimation import KernelEstimate, estimate_kernel
 from sfem_learn.fields._field import RandomField
-from sfem_learn.fields._sites import field_sites
+from sfem_learn.fields._from_kernel import field_prior, gaussian_of_kernel
+from sfem_learn.fields._from_snapshots import awaiting_snapshots
+from sfem_learn.fields._quantity import Quantity, field_quantities
+from sfem_learn.fields._readings import latent_readings
+from sfem_learn.fields._sites import check_points, field_sites
+from sfem_learn.fields._spectrum import Truncation
 
-from ._inputs import InputTransformer
+from ._base import is_fitted
+from ._inputs import InputTransformer, from_normal, normal_rows
 
 
 class KLTransformer(InputTransformer):
@@ -21,30 +32,61 @@ class KLTransformer(InputTransformer):
     ``transform`` projects such a row onto the modes.
 
     Dropping modes lowers the variance of ``z``, most of all near the boundary. The field keeps
-    the median and the bounds of ``F``, and is narrower than ``F``; see
-    ``explained_variance_ratio_``.
+    the median and the bounds of ``F``, but is narrower, and if ``F`` is skewed its mean moves
+    towards the median. ``mean_`` and ``variance_`` show this, and ``restore_variance`` undoes it.
 
     Parameters
     ----------
     mesh : skfem.Mesh, array-like of shape (n_points, dim), or None
-        At most 20,000 points. Bare points stand for their convex hull. None spaces the columns
-        of the data evenly on [0, 1].
-    kernel : sklearn.gaussian_process.kernels.Kernel
+        At most a million points, and 1e8 for points times modes. None spaces the columns of the
+        data evenly on [0, 1].
+    kernel : sklearn.gaussian_process.kernels.Kernel, optional
         The covariance of ``z``, used as it is given. With a marginal, only its correlation counts.
+        If None, ``fit(X)`` takes the mean and covariance of ``z`` from snapshots of the field.
     n_components : int or float, default=0.95
         The number of modes, or the fraction of the variance of ``z`` to keep.
-    marginal : distribution, optional
-        By default the field is ``z`` itself, with mean zero.
-    location : {"nodes", "centroids"}, default="nodes"
-        Where on a mesh the values stand.
+    marginal : distribution or dict, optional
+        By default the field is ``z`` itself. A dict from names to marginals gives several fields
+        with one kernel, side by side in the columns ``name[0]``, ``name[1]``, ...
+    location : {"nodes", "centroids", "average"}, default="nodes"
+        Where on a mesh the values stand. "average" takes the mean of ``z`` over each element,
+        which for a lognormal field is the geometric mean.
+    mean : float, array-like of shape (n_points,), function, or dict of these, optional
+        The field's mean, in place of the marginal's own or of 0. A function gets the coordinates
+        as ``x[0]``, ``x[1]``, ... A marginal with no bound is shifted, which keeps its standard
+        deviation. With one it is scaled, so a positive field keeps its coefficient of variation.
+        With two it keeps both, and leans towards one.
+    correlation : float or array-like of shape (n_fields, n_fields), optional
+        Pearson's, between several fields at the same point.
+    kernel_of : {"latent", "field"}, default="latent"
+        Whether the kernel's correlation is that of ``z``, or of the field itself.
+    restore_variance : bool, default=False
+        Scale the modes at each point so that they hold all the variance there. The field then has
+        the whole marginal, and is correlated a little further than the kernel says.
+    measurements : list of (points, values, noise), optional
+        What the field is conditioned on; see ``condition``.
+    weights : array-like of shape (n_points,), optional
+        The length, area or volume that each of the bare points stands for. By default they share
+        their convex hull.
+    verbose : bool, default=False
+        Show progress on large meshes.
 
     Attributes
     ----------
     eigenvalues_ : ndarray of shape (n_components_,)
-    components_ : ndarray of shape (n_components_, n_points)
+    components_ : ndarray of shape (n_components_, n_features_in_)
         The modes, orthonormal in the integral over the domain.
     explained_variance_ratio_ : ndarray of shape (n_components_,)
     points_ : ndarray of shape (n_points, dim)
+    mean_, variance_ : ndarray of shape (n_features_in_,)
+        Of the values that the transformer gives, in physical units.
+    truncation_loss_ : float
+        The share of the variance of ``z`` at the points that the dropped modes held.
+    mapping_loss_, mapping_error_ : float
+        A solver interpolates nodal values, and holds the others constant in each element. These are
+        the share of the variance of ``z`` which that loses, and the variance of what it gets wrong,
+        as a share too. Both are before truncation and measurements, and NaN without a mesh or a
+        kernel.
     n_features_in_, n_components_, feature_names_in_
         As for ``InputSpace``.
 
@@ -53,40 +95,176 @@ class KLTransformer(InputTransformer):
     >>> import numpy as np
     >>> from sklearn.gaussian_process.kernels import Matern
     >>> field = KLTransformer(np.linspace(0, 1, 201), Matern(1.0, nu=0.5), 3).fit()
-    >>> field.eigenvalues_.round(4)
-    array([0.7388, 0.138 , 0.0451])
+    >>> field.eigenvalues_.round(7)
+    array([0.7388108, 0.1380038, 0.0450885])
     >>> field.sample(5, random_state=0).shape
     (5, 201)
+    >>> field.condition([0.0], [1.0]).mean_[[0, 100]].round(6)
+    array([1.      , 0.606531])
     """
 
     def __init__(
         self,
         mesh: Any,
-        kernel: Any,
+        kernel: Any = None,
         n_components: float = 0.95,
         marginal: Any = None,
         location: str = "nodes",
+        *,
+        mean: Any = None,
+        correlation: Any = None,
+        kernel_of: str = "latent",
+        restore_variance: bool = False,
+        measurements: Any = None,
+        weights: Any = None,
+        verbose: bool = False,
     ) -> None:
         self.mesh = mesh
         self.kernel = kernel
         self.n_components = n_components
         self.marginal = marginal
         self.location = location
+        self.mean = mean
+        self.correlation = correlation
+        self.kernel_of = kernel_of
+        self.restore_variance = restore_variance
+        self.measurements = measurements
+        self.weights = weights
+        self.verbose = verbose
 
-    def _declare(self, n_features: int | None) -> JointLaw:
+    def inverse_transform(self, X: Any, points: Any = None) -> Floats:
+        """Map ``(n_samples, n_components_)`` standard normal values to the field's.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components_)
+        points : array-like of shape (n, dim), optional
+            Give the same realisations at these points in place of ``points_``. A kernel's modes
+            extend to any point; those of snapshots are interpolated.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_in_), or (n_samples, n_fields * n)
+        """
+        law: Law = self._field()
+        if points is not None:
+            law = self._field().at(check_points("points", points, self.points_.shape[1]))
+        return from_normal(law, normal_rows(self, self._law_, X))
+
+    def condition(self, points: Any, values: Any, noise: Any = 0.0) -> Self:
+        """Return a new, fitted transformer for the field given these measurements too.
+
+        The modes are found anew, for the variance that is left. The marginal, the mean and the
+        kernel are taken as known, and a ``WhiteKernel`` in the kernel as noise of the readings.
+
+        Parameters
+        ----------
+        points : array-like of shape (n, dim)
+            Anywhere; at most 5,000 in all.
+        values : array-like of shape (n,), or dict of these for several fields
+            In physical units.
+        noise : float, array-like of shape (n,), or dict of these, default=0
+            The standard deviation of each value's error, in the same units. With a marginal it is
+            carried to ``z`` by the slope at the value, which suits errors well below the spread.
+        """
+        more = [*(self.measurements or []), copy.deepcopy((points, values, noise))]
+        params = self.get_params(deep=False) | {"kernel": copy.deepcopy(self.kernel)}
+        twin = type(self)(**params | {"measurements": more})
+        if is_fitted(self) and self.mesh is None:
+            twin.mesh = self.points_
+        if not is_fitted(self) or (snapshots := self._field().snapshots) is None:
+            return twin.fit()
+        return twin.fit(snapshots)
+
+    def estimate_kernel(self, points: Any, values: Any, noise: Any = 0.0) -> KernelEstimate:
+        """Estimate the kernel's free parameters from measurements, by maximum likelihood.
+
+        It runs scikit-learn's ``GaussianProcessRegressor`` on the values of ``z``, starting from
+        ``kernel``, and takes the marginal and the mean as known. Add a ``WhiteKernel`` to estimate
+        the noise too. The transformer need not be fitted, and does not change.
+
+        Parameters
+        ----------
+        points, values, noise
+            As for ``condition``.
+
+        Returns
+        -------
+        kernel : sklearn.gaussian_process.kernels.Kernel
+        intervals : dict
+            For each free parameter a 95 % interval, from the likelihood's curvature.
+        log_likelihood : float
+            By which to compare kernels, for the same values, marginal and mean.
+        """
+        if self.kernel_of != "latent":
+            raise ValueError(
+                "estimate_kernel finds the kernel of z, so it needs kernel_of='latent'."
+            )
+        quantities = self._quantities(getattr(self, "n_features_in_", None))
+        kernel = checked_kernel(self.kernel, quantities[0].sites.points)
+        readings = latent_readings([(points, values, noise)], quantities)
+        assert readings is not None
+        return estimate_kernel(kernel, self.marginal is not None, readings)
+
+    @property
+    def mean_(self) -> Floats:
+        return self._field().moments[0].copy()
+
+    @property
+    def variance_(self) -> Floats:
+        return self._field().moments[1].copy()
+
+    @property
+    def mapping_loss_(self) -> float:
+        return self._field().mapping[0]
+
+    @property
+    def mapping_error_(self) -> float:
+        return self._field().mapping[1]
+
+    def _field(self) -> RandomField:
+        check_is_fitted(self)
+        law = self._law_.blocks[0].law
+        assert isinstance(law, RandomField)
+        return law
+
+    def _quantities(self, n_features: int | None) -> list[Quantity]:
         if self.mesh is None and n_features is None:
             raise ValueError(
                 "mesh = None takes its points from the columns of 2-D data; give a mesh, or X with "
                 "shape (n_samples, n_features)."
             )
         mesh = np.linspace(0, 1, n_features or 0) if self.mesh is None else self.mesh
-        marginal = None if self.marginal is None else Marginal(self.marginal)
-        sites = field_sites(mesh, self.location)
-        spectrum = kernel_spectrum(self.kernel, sites, self.n_components, marginal is not None)
-        return JointLaw([RandomField(sites, spectrum, marginal)])
+        sites = field_sites(mesh, self.location, self.weights)
+        return field_quantities(self.marginal, self.mean, sites)
+
+    def _declare(self, n_features: int | None) -> JointLaw:
+        of_field = check_choice("kernel_of", self.kernel_of, ("latent", "field")) == "field"
+        restore = check_flag("restore_variance", self.restore_variance)
+        quantities = self._quantities(n_features)
+        size = len(quantities[0].sites.points)
+        truncation = Truncation.of(self.n_components, size * len(quantities))
+        readings = latent_readings(self.measurements, quantities)
+        names = [f"{q.name}[{j}]" for q in quantities if q.name is not None for j in range(size)]
+        if self.kernel is None:
+            if of_field or self.correlation is not None:
+                raise ValueError(
+                    "With kernel=None the snapshots give every correlation; leave out correlation "
+                    "and kernel_of."
+                )
+            law = awaiting_snapshots(quantities, truncation, readings, restore)
+        else:
+            prior = field_prior(self.kernel, quantities, self.correlation, of_field)
+            gaussian = gaussian_of_kernel(
+                prior, quantities[0].sites, truncation, readings, self.verbose
+            )
+            law = RandomField(quantities, gaussian, restore)
+        return JointLaw([law], names=names or None)
 
     def _describe(self, law: RandomField) -> None:
-        self.eigenvalues_ = law.spectrum.eigenvalues.copy()
-        self.components_ = law.spectrum.modes.copy()
-        self.explained_variance_ratio_ = self.eigenvalues_ / law.spectrum.total_variance
+        spectrum = law.gaussian.spectrum
+        self.eigenvalues_ = spectrum.eigenvalues.copy()
+        self.components_ = spectrum.root / np.sqrt(spectrum.eigenvalues)[:, None]
+        self.explained_variance_ratio_ = law.ratios.copy()
+        self.truncation_loss_ = max(float(1 - law.ratios.sum()), 0.0)
         self.points_ = law.sites.points.copy()

@@ -19,7 +19,6 @@ def margin(X):
 # The checks use data of many widths, so these arguments fit any.
 REQUIRED = {
     "inputs": norm(),
-    "kernel": Matern(0.5),
     "limit_state": margin,
     "marginals": norm(),
     "mesh": None,
@@ -39,6 +38,7 @@ INSTANCES = [
     *discover(),
     estimators.ForwardModel(margin, norm()),
     estimators.CopulaTransformer(norm(), ClaytonCopula(2)),
+    estimators.KLTransformer(None, Matern(0.5)),
     estimators.NatafTransformer(norm(), 0.3, kind="kendall"),
     estimators.PCERegressor(norm(), 2, "lars"),
 ]

@@ -20,8 +20,20 @@ from scipy import stats
 from sklearn.gaussian_process.kernels import RBF
 
 from sfem_learn.chaos import Expansion
-from sfem_learn.distributions import beta, gumbel, lognormal, truncated, uniform
+from sfem_learn.distributions import (
+    ClaytonCopula,
+    FrankCopula,
+    GaussianCopula,
+    GumbelCopula,
+    StudentCopula,
+    beta,
+    gumbel,
+    lognormal,
+    truncated,
+    uniform,
+)
 from sfem_learn.estimators import (
+    CopulaTransformer,
     InputSpace,
     KLTransformer,
     MultiElementPCERegressor,
@@ -50,6 +62,26 @@ def model(X):
 def elements():
     X = design(INPUTS, 120)
     return MultiElementPCERegressor(INPUTS, 2, breakpoints={0: 1}).fit(X, model(X))
+
+
+def dependent():
+    """Inputs with every kind of law that format 2 writes, and a model that is linear in them."""
+    soil = KLTransformer(
+        [0, 0.4, 1],
+        RBF(0.6),
+        3,
+        {"c": lognormal(mean=1, cov=0.2), "phi": beta(2, 3, 20, 40)},
+        mean={"c": [1, 2, 3], "phi": 30},
+        correlation=-0.4,
+        restore_variance=True,
+    ).condition([0.2], {"c": [1.7]})
+    copulas = [ClaytonCopula(2), GumbelCopula(2), FrankCopula(-3), StudentCopula(0.3, 5)]
+    pairs = {
+        type(copula).__name__: CopulaTransformer([uniform(0, 1), stats.norm()], copula)
+        for copula in [*copulas, GaussianCopula(0.2)]
+    }
+    inputs = InputSpace({"soil": soil, **pairs}).fit()
+    return inputs, lambda X: inputs.transform(X) @ np.arange(13.0)
 
 
 def of_data():
@@ -103,6 +135,15 @@ def test_files_of_format_1_still_open():
     assert expansion.mean == pytest.approx(24.5)
 
 
+def test_files_of_format_2_still_open(tmp_path):
+    inputs, linear = dependent()
+    X = design(inputs, 40)
+    PCERegressor(inputs, 1, "ols").fit(X, linear(X)).expansion_.save(tmp_path / "new")
+    X = design(inputs, 20, seed=2)
+    for path in (DATA / "dependent.v2.pce", tmp_path / "new"):
+        assert_allclose(Expansion.load(path).predict(X), linear(X), atol=1e-8)
+
+
 def test_a_failed_write_leaves_the_earlier_file(saved, monkeypatch):
     def full(descriptor):
         raise OSError("No space left on device")
@@ -147,7 +188,7 @@ def pickled():
     [
         (
             "record.json",
-            lambda b: b.replace(b'"version": 1', b'"version": 2'),
+            lambda b: b.replace(b'"version": 2', b'"version": 3'),
             "Upgrade sfem-learn",
         ),
         (

@@ -43,7 +43,8 @@ def test_the_surrogate_agrees_with_direct_monte_carlo():
     soil = KLTransformer(
         mesh, Matern([20, 4], nu=1.5), marginal=lognormal(mean=50e6, cov=0.3), location="centroids"
     )
-    inputs = InputSpace({"E": soil, "load": gumbel(mean=2e5, cov=0.15)}).fit()
+    with pytest.warns(UserWarning, match="larger than half"):  # so that Monte Carlo is affordable
+        inputs = InputSpace({"E": soil, "load": gumbel(mean=2e5, cov=0.15)}).fit()
     settlement = ForwardModel(footing, inputs)
     X = inputs.sample(200, random_state=0)
     pce = PCERegressor(inputs).fit(X, settlement(X))

@@ -113,8 +113,9 @@ def test_set_up_is_done_once_and_again_after_a_change(named):
     mesh = skfem.MeshLine(np.linspace(0, 1, 5))
     field = KLTransformer(mesh, Counting(), 2, lognormal(mean=1, cov=0.1))
     model = ForwardModel(Poisson(mesh, "k", at=0.5), {"k": field} if named else field)
-    assert_allclose([model(np.ones((1, 5))) for _ in range(3)], 0.125)
-    assert (Counting.calls, model.n_calls_) == (1, 3)
+    first, calls = model(np.ones((1, 5))), Counting.calls
+    assert_allclose([first, model(np.ones((1, 5))), model(np.ones((1, 5)))], 0.125)
+    assert (Counting.calls, model.n_calls_) == (calls, 3)
     field.set_params(location="centroids")
     model.set_params(model=Poisson(mesh, "k", 2.0, at=0.5))
     assert_allclose(model(np.ones((1, 4))), 0.25)

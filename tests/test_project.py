@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PUBLIC = [
     getattr(module, name)
-    for package in ("chaos", "distributions", "estimators", "fe", "plotting")
+    for package in ("chaos", "distributions", "estimators", "fe", "fields", "plotting")
     for module in [importlib.import_module(f"sfem_learn.{package}")]
     for name in module.__all__
 ]

@@ -53,7 +53,7 @@ def design_doubts(
         yield (
             f"Columns {names(linked)} of X are correlated, but with inputs=None the mean, the "
             "variance and Sobol' indices take them as independent. Describe them with a "
-            "NatafTransformer."
+            "NatafTransformer or a CopulaTransformer."
         )
     elif (linked := _correlated(scores, 0.4)).any():
         yield (

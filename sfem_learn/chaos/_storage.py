@@ -1,8 +1,9 @@
 """The file format of an expansion.
 
-Version 1 holds ``law``, ``scalar``, ``errors``, ``columns`` (for each variable the column that it
+A file holds ``law``, ``scalar``, ``errors``, ``columns`` (for each variable the column that it
 is, or null for a normal score) and ``pieces``. A piece holds ``indices``, ``coefficients``, and for
-each variable its recurrence ``a`` and ``b`` and its ``bounds``.
+each variable its recurrence ``a`` and ``b`` and its ``bounds``. Versions 1 and 2 differ only in
+the kinds of law that they write.
 """
 
 import os
@@ -22,7 +23,7 @@ from ._pieces import Pieces
 from ._series import Series
 from ._variable import Variable
 
-KIND, VERSION = "sfem-learn expansion", 1
+KIND, VERSION = "sfem-learn expansion", 2
 
 
 def write_expansion(

@@ -13,7 +13,7 @@ from ._frozen import parameters, scipy_name
 from ._joint import JointLaw
 from ._law import Constant, Law
 from ._marginal import Marginal
-from ._modal import ModalLaw
+from ._modal import ModalLaw, Translation
 from ._tabulated import Tabulated, tabulate
 from ._truncation import _Truncated, truncated
 
@@ -39,11 +39,19 @@ def law_record(law: Law) -> Record:
         }
     if isinstance(law, ModalLaw):
         return {
-            "kind": "modes",
-            "eigenvalues": law.eigenvalues,
-            "modes": law.modes,
+            "kind": "fields",
+            "offset": law.offset,
+            "root": law.root,
             "weights": law.weights,
-            "marginal": law.marginal and law_record(law.marginal),
+            "translations": [
+                {
+                    "marginal": own.marginal and law_record(own.marginal),
+                    "centre": own.centre,
+                    "shift": own.shift,
+                    "scale": own.scale,
+                }
+                for own in law.translations
+            ],
         }
     raise TypeError(f"Inputs of the kind {type(law).__name__} cannot be saved.")
 
@@ -61,14 +69,25 @@ def law_from_record(record: Record) -> Law:
             return Dependent(_marginals(record), COPULAS[record["family"]](**record["parameters"]))
         case "nataf":  # version 1
             return Dependent(_marginals(record), GaussianCopula(record["correlation"]))
-        case "modes":
-            marginal = record["marginal"] and Marginal(_frozen(record["marginal"]))
-            return ModalLaw(record["eigenvalues"], record["modes"], record["weights"], marginal)
+        case "fields":
+            translations = [
+                Translation(_optional_marginal(own), own["centre"], own["shift"], own["scale"])
+                for own in record["translations"]
+            ]
+            return ModalLaw(record["offset"], record["root"], record["weights"], translations)
+        case "modes":  # version 1
+            root = np.sqrt(record["eigenvalues"])[:, None] * record["modes"]
+            translation = Translation(_optional_marginal(record))
+            return ModalLaw(np.zeros(root.shape[1]), root, record["weights"], [translation])
     return Marginal(_frozen(record))
 
 
 def _marginals(record: Record) -> list[Marginal]:
     return [Marginal(_frozen(marginal)) for marginal in record["marginals"]]
+
+
+def _optional_marginal(record: Record) -> Marginal | None:
+    return record["marginal"] and Marginal(_frozen(record["marginal"]))
 
 
 def _marginal_record(frozen: Any) -> Record:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._arrays import Ints
 from .._checks import listed
 from ..distributions._joint import JointLaw
 from ..distributions._law import Law
@@ -40,7 +41,7 @@ def bind(
         if found is not None:
             entries[name] = _entry(*found)
         elif own := _columns_named(name, names or ()):
-            entries[name] = Entry(np.array(own))
+            entries[name] = _part_of_block(np.array(own), law)
         elif len(needed) == 1 and (name == WHOLE_ROW or anonymous):
             entries[name] = _entry(slice(0, n_features), law)
         else:
@@ -56,6 +57,16 @@ def _columns_named(name: str, names: Sequence[str]) -> list[int]:
     """Find the column ``E``, or the columns ``E[0]``, ``E[1]``, ... in that order."""
     own = [j for j, column in enumerate(names) if column.partition("[")[0] == name]
     return sorted(own, key=lambda j: (len(names[j]), names[j]))
+
+
+def _part_of_block(columns: Ints, law: JointLaw | None) -> Entry:
+    """One of several cross-correlated fields stands on the sites that they share."""
+    for leaf in () if law is None else law.leaves():
+        sites = getattr(leaf.law, "sites", None)
+        inside = leaf.columns.start <= columns.min() and columns.max() < leaf.columns.stop
+        if sites is not None and inside and len(columns) == len(sites.points):
+            return Entry(columns, sites.points, sites.location)
+    return Entry(columns)
 
 
 def _entry(columns: slice, law: Law | None) -> Entry:

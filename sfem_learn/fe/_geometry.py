@@ -37,10 +37,14 @@ def volume_rule(mesh: Any) -> tuple[Floats, Floats]:
     if not np.isfinite(mesh.p).all():
         raise ValueError("The mesh has nodes with NaN or infinite coordinates.")
     reference, weights = skfem.quadrature.get_quadrature(mesh.refdom, 5)
-    jacobian = jacobians(mesh, reference)
-    determinant = np.linalg.det(jacobian)
-    flat = np.abs(determinant) <= 1e-13 * np.linalg.norm(jacobian, axis=2).prod(axis=2)
-    bad = flat.any(axis=1) | (np.ptp(np.sign(determinant), axis=1) > 0)
+    # A straight simplex has one Jacobian.
+    probes, n = reference[:, :1] if mesh.affine else reference, mesh.nelements
+    determinant, bad = np.empty((n, probes.shape[1])), np.empty(n, dtype=bool)
+    for rows in row_chunks(n, probes.size * len(probes)):
+        jacobian = jacobians(mesh, probes, rows)
+        own = determinant[rows] = np.linalg.det(jacobian)
+        flat = np.abs(own) <= 1e-13 * np.linalg.norm(jacobian, axis=2).prod(axis=2)
+        bad[rows] = flat.any(axis=1) | (np.ptp(np.sign(own), axis=1) > 0)
     if bad.any():
         raise ValueError(
             f"Elements {listed(np.flatnonzero(bad))} of the mesh (counted from 0) have no volume "

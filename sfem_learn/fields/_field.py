@@ -1,14 +1,81 @@
-"""A truncated Karhunen-Loève field with any marginal."""
+"""Truncated Karhunen-Loève fields with any marginals, as a law of inputs."""
 
-from ..distributions._marginal import Marginal
-from ..distributions._modal import ModalLaw
-from ._eigen import Spectrum
-from ._sites import Sites
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .._checks import listed
+from ..distributions._modal import ModalLaw, point_variance
+from ._gaussian import Gaussian
+from ._quantity import Quantity
 
 
 class RandomField(ModalLaw):
-    """A modal law that knows where its values stand."""
+    """A modal law that knows where its values stand, and what they are in between.
 
-    def __init__(self, sites: Sites, spectrum: Spectrum, marginal: Marginal | None) -> None:
-        super().__init__(spectrum.eigenvalues, spectrum.modes, sites.weights, marginal)
-        self.sites, self.spectrum = sites, spectrum
+    ``snapshots`` are those that it was learned from, if any.
+    """
+
+    def __init__(
+        self,
+        quantities: Sequence[Quantity],
+        gaussian: Gaussian,
+        restore: bool,
+        snapshots: Floats | None = None,
+    ) -> None:
+        self.quantities, self.gaussian, self._restore = quantities, gaussian, restore
+        self.sites, self.snapshots = quantities[0].sites, snapshots
+        (mean, variance), spectrum = gaussian.moments, gaussian.spectrum
+        weights = np.tile(self.sites.weights, len(quantities))
+        total = weights @ variance
+        self.ratios, self._typical = spectrum.eigenvalues / total, total / weights.sum()
+        self._least = self._held(spectrum.root, variance).min()
+        if self.ratios.sum() >= 0.9:
+            advice = "which stand for little of the domain. Raise n_components, or give weights."
+            self._warn_if_below(0.5, spectrum.root, variance, advice)
+        root = self._restored(spectrum.root, variance)
+        super().__init__(mean, root, weights, [quantity.translation() for quantity in quantities])
+
+    def at(self, points: Floats) -> ModalLaw:
+        """Return the law of the same fields, in the same variables, at other points."""
+        mean, variance = self.gaussian.moments_at(points)
+        root = self.gaussian.spectrum.root_at(points)
+        self._warn_if_below(self._least / 2, root, variance, "which may lie outside the domain.")
+        translations = [quantity.translation(points) for quantity in self.quantities]
+        return ModalLaw(mean, self._restored(root, variance), np.ones(len(mean)), translations)
+
+    @cached_property
+    def mapping(self) -> tuple[float, float]:
+        return self.gaussian.mapping()
+
+    def _held(self, root: Floats, variance: Floats) -> Floats:
+        """Return the share of the variance held. Little is lost where there is little to lose."""
+        return 1 - (variance - point_variance(root)) / np.maximum(variance, self._typical)
+
+    def _warn_if_below(self, share: float, root: Floats, variance: Floats, advice: str) -> None:
+        if (starved := self._held(root, variance) < share - 1e-9).any():
+            warnings.warn(
+                f"The modes hold {self.ratios.sum():.0%} of the variance, but under {share:.0%} of "
+                f"it at points {self._listed(starved)}, {advice}",
+                stacklevel=2,
+            )
+
+    def _restored(self, root: Floats, variance: Floats) -> Floats:
+        if not self._restore:
+            return root
+        held = point_variance(root)
+        # Exact measurements can cut off a stretch that none of the leading modes reaches.
+        reached = (held > 1e-12 * variance) & (variance > 1e-20 * self._typical)
+        if (empty := ~reached & (variance > 1e-6 * self._typical)).any():
+            warnings.warn(
+                f"No mode reaches points {self._listed(empty)}, so restore_variance leaves them "
+                "without variance. Raise n_components.",
+                stacklevel=2,
+            )
+        return root * np.sqrt(np.divide(variance, held, out=np.zeros(len(held)), where=reached))
+
+    def _listed(self, flags: Bools) -> str:
+        return listed(np.flatnonzero(flags.reshape(len(self.quantities), -1).any(axis=0)))
