@@ -27,7 +27,14 @@ def test_every_public_name_has_an_example_that_runs(item):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/inputs.md", "docs/models.md", "docs/surrogates.md", "docs/methods.md"],
+    [
+        "README.md",
+        "docs/inputs.md",
+        "docs/fields.md",
+        "docs/models.md",
+        "docs/surrogates.md",
+        "docs/methods.md",
+    ],
 )
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -1,6 +1,5 @@
 """From the correlation that a user states to that of the underlying Gaussian variables."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import check_choice, check_floats
 from .._columns import column_names, positions
+from .._warn import warn
 from ._marginal import Marginal
 from ._mehler import Pearson, hermite_series
 
@@ -89,11 +89,10 @@ class Conversion:
         matrix = _nearest_valid(matrix)
         reached = self._stated(matrix)
         i, j = np.unravel_index(np.triu(np.abs(reached - correlation)).argmax(), matrix.shape)
-        warnings.warn(
+        warn(
             "correlation cannot be reached with these marginals, and was repaired. The largest "
             f"change takes correlation[{i}, {j}] from {correlation[i, j]:g} to "
-            f"{reached[i, j]:.6g}.",
-            stacklevel=2,
+            f"{reached[i, j]:.6g}."
         )
         return matrix
 

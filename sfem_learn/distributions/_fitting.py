@@ -1,7 +1,6 @@
 """Marginals and copulas from data, chosen by an information criterion."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import special, stats
 
 from .._arrays import Floats, constant_columns, row_chunks
 from .._checks import listed
+from .._warn import warn
 from ._archimedean import ClaytonCopula, FrankCopula, GumbelCopula
 from ._copula import Copula
 from ._correlation import estimate_correlation
@@ -123,10 +123,9 @@ def _check_marginals(marginals: Sequence[Marginal], X: Floats, names: Sequence[s
     levels = (stats.rankdata(X, axis=0) - 0.5) / len(X)
     gaps = np.abs(special.ndtr(scores(marginals, X)) - levels).max(axis=0)
     if (poor := gaps > max(1.95 / math.sqrt(len(X)), 0.01)).any():
-        warnings.warn(
+        warn(
             f"The marginals of {listed(np.array(names)[poor])} do not fit the data: their "
-            f"distribution functions are off by up to {gaps.max():.2f}. Give other marginals.",
-            stacklevel=2,
+            f"distribution functions are off by up to {gaps.max():.2f}. Give other marginals."
         )
 
 
@@ -136,9 +135,8 @@ def _check_copula(copula: Copula, Z: Floats, names: Sequence[str]) -> None:
     left = np.abs(np.triu(np.atleast_2d(np.corrcoef(stats.rankdata(U, axis=0).T)), 1))
     if left.max() > max(4 / math.sqrt(len(Z)), 0.1):
         i, j = np.unravel_index(left.argmax(), left.shape)
-        warnings.warn(
+        warn(
             f"The fitted {type(copula).__name__} does not describe the data: it leaves a rank "
             f"correlation of {left.max():.2f} between {names[i]!r} and {names[j]!r}. Allow other "
-            "families; only 'gaussian' and 'student' give each pair its own dependence.",
-            stacklevel=2,
+            "families; only 'gaussian' and 'student' give each pair its own dependence."
         )

@@ -1,7 +1,6 @@
 """A field within the elements of a mesh: its averages, and what a mapping loses of it."""
 
 import itertools
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ import skfem
 from scipy import special
 
 from .._arrays import Floats, Ints, row_chunks
+from .._warn import warn
 from ..fe._geometry import centroids_and_sizes, element_nodes, jacobians, shape_values
 from ._probes import Probes
 from ._sites import Sites
@@ -30,12 +30,11 @@ def element_extents(mesh: Any, metric: Floats) -> Floats:
 def warn_if_coarse(sites: Sites, extents: Floats) -> None:
     if (coarse := extents > 0.5 * (1 + 1e-6)).any():
         share = np.average(coarse, weights=centroids_and_sizes(sites.mesh)[1])
-        warnings.warn(
+        warn(
             f"{coarse.sum():,} of the {len(coarse):,} elements, {share:.0%} of the domain, "
             "are larger than half the correlation length (up to "
             f"{extents.max():.2g} lengths). They cannot follow the field; see mapping_loss_ and "
-            "mapping_error_, and refine the mesh where the field matters.",
-            stacklevel=2,
+            "mapping_error_, and refine the mesh where the field matters."
         )
 
 
@@ -52,10 +51,9 @@ def average_probes(mesh: Any, extents: Floats) -> Probes:
         if size <= (_CHEAP_POINTS if density > _ENOUGH else max(MOST_POINTS, 4 * least)):
             break
     if density < _ENOUGH:
-        warnings.warn(
+        warn(
             "The elements span too many correlation lengths to be averaged over accurately, so "
-            "the averages vary too much. Refine the mesh.",
-            stacklevel=2,
+            "the averages vary too much. Refine the mesh."
         )
     owners, points, shares = [], [], []
     for order in np.unique(orders):

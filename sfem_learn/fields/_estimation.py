@@ -1,6 +1,5 @@
 """A kernel's parameters from measurements, by scikit-learn's Gaussian process."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from .._arrays import Bools, Floats
 from .._checks import listed
+from .._warn import warn
 from ._anatomy import without_white
 from ._readings import Readings
 
@@ -49,10 +49,9 @@ def estimate_kernel(kernel: Any, unit: bool, readings: Readings) -> KernelEstima
     reach = stats.norm.isf(0.025) * np.sqrt(axes**2 @ (1 / np.maximum(curvatures, 1e-6)))
     reach[reach > np.log(100)] = np.inf
     if len(vague := np.unique(names[np.isinf(reach)])):
-        warnings.warn(
+        warn(
             f"The measurements do not determine the kernel's {listed(vague)}. Set such a "
-            "parameter's bounds to 'fixed', or measure at more distances.",
-            stacklevel=3,
+            "parameter's bounds to 'fixed', or measure at more distances."
         )
     ends = np.exp(theta[:, None] + np.outer(reach, [-1, 1]))
     intervals = {item.name: ends[names == item.name].squeeze() for item in free}

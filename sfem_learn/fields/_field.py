@@ -1,6 +1,5 @@
 """Truncated Karhunen-Loève fields with any marginals, as a law of inputs."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._checks import listed
+from .._warn import warn
 from ..distributions._modal import ModalLaw, point_variance
 from ._gaussian import Gaussian
 from ._quantity import Quantity
@@ -57,10 +57,9 @@ class RandomField(ModalLaw):
 
     def _warn_if_below(self, share: float, root: Floats, variance: Floats, advice: str) -> None:
         if (starved := self._held(root, variance) < share - 1e-9).any():
-            warnings.warn(
+            warn(
                 f"The modes hold {self.ratios.sum():.0%} of the variance, but under {share:.0%} of "
-                f"it at points {self._listed(starved)}, {advice}",
-                stacklevel=2,
+                f"it at points {self._listed(starved)}, {advice}"
             )
 
     def _restored(self, root: Floats, variance: Floats) -> Floats:
@@ -70,10 +69,9 @@ class RandomField(ModalLaw):
         # Exact measurements can cut off a stretch that none of the leading modes reaches.
         reached = (held > 1e-12 * variance) & (variance > 1e-20 * self._typical)
         if (empty := ~reached & (variance > 1e-6 * self._typical)).any():
-            warnings.warn(
+            warn(
                 f"No mode reaches points {self._listed(empty)}, so restore_variance leaves them "
-                "without variance. Raise n_components.",
-                stacklevel=2,
+                "without variance. Raise n_components."
             )
         return root * np.sqrt(np.divide(variance, held, out=np.zeros(len(held)), where=reached))
 

@@ -1,7 +1,6 @@
 """Gaussian fields from a kernel, and perhaps measurements."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +10,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import listed
+from .._warn import warn
 from ..distributions._correlation import Conversion, check_correlation, labelled
 from ._anatomy import checked_kernel, length_metric, without_white
 from ._covariance import Covariance
@@ -118,10 +118,9 @@ def _check_variance(before: Floats, after: Floats, measured: bool) -> None:
     if not after.any():
         raise ValueError("The measurements leave nothing random in the field.")
     if measured and np.all(after >= 0.999 * before):
-        warnings.warn(
+        warn(
             "The measurements hardly change the field: they lie far from its points, or are very "
-            "noisy. Check their coordinates and units.",
-            stacklevel=2,
+            "noisy. Check their coordinates and units."
         )
 
 

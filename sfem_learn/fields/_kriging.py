@@ -1,12 +1,11 @@
 """What readings of a Gaussian vector say about anything that is correlated with it."""
 
-import warnings
-
 import numpy as np
 from scipy import linalg, stats
 
 from .._arrays import Floats
 from .._checks import listed
+from .._warn import warn
 
 _REDUNDANT = 1e-10  # a reading with less of its variance left follows from the others
 
@@ -40,17 +39,15 @@ class Kriging:
         strays = np.flatnonzero(np.abs(values) > 6 * spread)
         roughness = innovations @ innovations
         if len(strays):
-            warnings.warn(
+            warn(
                 f"Measurements {listed(strays)} lie over 6 standard deviations from the field's "
-                "mean. Check their units, void values, and the field's marginal and mean.",
-                stacklevel=2,
+                "mean. Check their units, void values, and the field's marginal and mean."
             )
         elif roughness > max(stats.chi2.isf(1e-6, rank), 3 * rank):
-            warnings.warn(
+            warn(
                 f"The measurements vary {np.sqrt(roughness / rank):.2g} times as much as the field "
                 "expects, so the conditioned field is too sure of itself and may overshoot. Give "
-                "their noise, or see estimate_kernel.",
-                stacklevel=2,
+                "their noise, or see estimate_kernel."
             )
 
     def whitened(self, cross: Floats) -> Floats:

@@ -6,7 +6,6 @@ large one they are fewer landmarks, doubled in number until the eigenvalues sett
 variables are exactly uncorrelated, and the variance that they hold is exactly what is reported.
 """
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Floats, row_chunks
+from .._warn import warn
 from ._clusters import Clusters
 from ._covariance import Covariance
 from ._eigen import leading_pairs
@@ -138,11 +138,10 @@ class Eigenproblem:
             )
         if change > _PROMISED / 2:
             amount = f"by about {2 * change:.0%}" if np.isfinite(change) else "by far"
-            warnings.warn(
+            warn(
                 f"The last eigenvalues may be too low {amount}: the field is too fine-grained for "
                 "its domain. The modes do hold the variance that is reported, but better ones "
-                "would hold more.",
-                stacklevel=2,
+                "would hold more."
             )
 
     def _weighted(self, probes: Probes, weights: Floats) -> tuple[Floats, Floats]:

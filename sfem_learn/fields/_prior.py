@@ -1,7 +1,6 @@
 """The covariance of the Gaussian fields behind one or several physical ones."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +10,7 @@ from scipy import interpolate
 
 from .._arrays import Floats
 from .._threads import one_thread
+from .._warn import warn
 from ..distributions._mehler import Pearson
 
 Link = Callable[[Floats], Floats]
@@ -85,11 +85,10 @@ class Prior:
                 "a rougher kernel, or kernel_of='latent'."
             )
         if share > 1e-3:
-            warnings.warn(
+            warn(
                 "No field with this marginal has exactly the correlation that kernel asks for: the "
                 f"Gaussian covariance that it needs has negative modes, {share:.1%} of the whole. "
-                "They are dropped. A rougher kernel avoids this.",
-                stacklevel=2,
+                "They are dropped. A rougher kernel avoids this."
             )
 
 

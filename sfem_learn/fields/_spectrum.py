@@ -1,7 +1,6 @@
 """The modes of a Gaussian field, and the rule for how many to keep."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +11,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._checks import check_count, check_number
+from .._warn import warn
 
 MAX_ENTRIES = 10**8  # of the modes, which then take 800 MB
 ROUND_OFF = 1e-13  # eigenvalues below this share of the first
@@ -108,9 +108,8 @@ class Truncation:
         if not resolved:
             raise ValueError("The measurements leave nothing random in the field.")
         if self.count is not None and self.count > resolved:
-            warnings.warn(
+            warn(
                 f"n_components asks for {self.count} modes, but the field has only {resolved} "
-                "above round-off on these points. It keeps those.",
-                stacklevel=2,
+                "above round-off on these points. It keeps those."
             )
         return min(self.needed(eigenvalues, total), resolved)
