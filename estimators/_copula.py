@@ -31,8 +31,9 @@ class CopulaTransformer(DependentTransformer):
     though the law does not.
 
     ``fit(X)`` estimates what is given as None or by family. Marginals are fitted by maximum
-    likelihood, and the copula by the likelihood of the data's ranks, so a poor marginal does not
-    spoil it. It warns if either plainly misfits.
+    likelihood, except that a uniform's bounds lie one mean gap beyond the data. The copula is
+    fitted by the likelihood of the data's ranks, so a poor marginal does not spoil it. A warning
+    points out a gross misfit; its absence does not prove the tails right.
 
     Parameters
     ----------
@@ -50,6 +51,7 @@ class CopulaTransformer(DependentTransformer):
     Attributes
     ----------
     copula_ : copula
+        It keeps the columns' names, and is matched by them if it is used again.
     marginals_ : list of frozen SciPy distributions
     criteria_ : dict
         The criterion of each family of copulas that was fitted, lowest and best first. The data
@@ -89,10 +91,9 @@ class CopulaTransformer(DependentTransformer):
             copula, names = copula._sized(len(marginals), names), names or copula._names
             if len(known) == len(marginals):
                 return JointLaw([Dependent(known, copula)], names=names)
-        labels = names or [f"x{j}" for j in range(len(marginals))]
         law = Unlearned(
             len(marginals),
-            partial(fit_joint, marginals, copula, criterion, labels),
+            partial(fit_joint, marginals, copula, criterion, names),
             partial(outside, marginals),
             "CopulaTransformer has marginals or a copula that are None or only a family's name: "
             "give them with their parameters, as in ClaytonCopula(2), or give data to fit(X).",
@@ -100,7 +101,7 @@ class CopulaTransformer(DependentTransformer):
         return JointLaw([law], names=names)
 
     def _describe(self, law: Dependent) -> None:
-        self.copula_, self.criteria_ = law.copula, dict(law.criteria)
+        self.copula_, self.criteria_ = law.copula._named(self._law_.names), dict(law.criteria)
         self.marginals_ = [marginal.frozen for marginal in law.marginals]
 
 

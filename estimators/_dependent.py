@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sfem_learn._arrays import Floats
@@ -29,6 +30,9 @@ class DependentTransformer(InputTransformer):
 
 def marginal_entries(given: Any, size: int | None) -> tuple[dict[str, Any], Sequence[str] | None]:
     """Return each column's entry of ``marginals`` under its label, and the names if any."""
+    if hasattr(given, "to_dict") or isinstance(given, np.ndarray):
+        named = any(isinstance(key, str) for key in getattr(given, "index", []))
+        given = dict(given) if named else list(given)
     if isinstance(given, Mapping):
         names = check_keys(given, "marginals")
         return {f"marginals[{name!r}]": given[name] for name in names}, names

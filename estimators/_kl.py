@@ -1,6 +1,7 @@
 """Random fields."""
 
 import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +14,9 @@ from sfem_learn.distributions._law import Law
 from sfem_learn.fields._anatomy import checked_kernel
 from sfem_learn.fields._estimation import KernelEstimate, estimate_kernel
 from sfem_learn.fields._field import RandomField
-from sfem_learn.fields._from_kernel import field_prior, gaussian_of_kernel
+from sfem_learn.fields._from_kernel import gaussian_of_kernel
 from sfem_learn.fields._from_snapshots import awaiting_snapshots
+from sfem_learn.fields._latent import field_prior
 from sfem_learn.fields._quantity import Quantity, field_quantities
 from sfem_learn.fields._readings import latent_readings
 from sfem_learn.fields._sites import check_points, field_sites
@@ -42,6 +44,7 @@ class KLTransformer(InputTransformer):
         data evenly on [0, 1].
     kernel : sklearn.gaussian_process.kernels.Kernel, optional
         The covariance of ``z``, used as it is given. With a marginal, only its correlation counts.
+        A ``WhiteKernel`` in it is noise of measurements, and no part of the field.
         If None, ``fit(X)`` takes the mean and covariance of ``z`` from snapshots of the field.
     n_components : int or float, default=0.95
         The number of modes, or the fraction of the variance of ``z`` to keep.
@@ -60,9 +63,10 @@ class KLTransformer(InputTransformer):
         Pearson's, between several fields at the same point.
     kernel_of : {"latent", "field"}, default="latent"
         Whether the kernel's correlation is that of ``z``, or of the field itself.
-    restore_variance : bool, default=False
-        Scale the modes at each point so that they hold all the variance there. The field then has
-        the whole marginal, and is correlated a little further than the kernel says.
+    restore_variance : bool, optional
+        Scale the modes at each point so that they hold what truncation lost there. The field is
+        then correlated a little further than the kernel says. By default this is done if there
+        are measurements, because beside them truncation loses nearly all the variance.
     measurements : list of (points, values, noise), optional
         What the field is conditioned on; see ``condition``.
     weights : array-like of shape (n_points,), optional
@@ -114,7 +118,7 @@ class KLTransformer(InputTransformer):
         mean: Any = None,
         correlation: Any = None,
         kernel_of: str = "latent",
-        restore_variance: bool = False,
+        restore_variance: bool | None = None,
         measurements: Any = None,
         weights: Any = None,
         verbose: bool = False,
@@ -155,7 +159,7 @@ class KLTransformer(InputTransformer):
         """Return a new, fitted transformer for the field given these measurements too.
 
         The modes are found anew, for the variance that is left. The marginal, the mean and the
-        kernel are taken as known, and a ``WhiteKernel`` in the kernel as noise of the readings.
+        kernel are taken as known.
 
         Parameters
         ----------
@@ -164,24 +168,27 @@ class KLTransformer(InputTransformer):
         values : array-like of shape (n,), or dict of these for several fields
             In physical units.
         noise : float, array-like of shape (n,), or dict of these, default=0
-            The standard deviation of each value's error, in the same units. With a marginal it is
-            carried to ``z`` by the slope at the value, which suits errors well below the spread.
+            The standard deviation of each value's error, in the same units. With a marginal, the
+            exact posterior of ``z`` is then not Gaussian, and one of like moments stands for it.
         """
         more = [*(self.measurements or []), copy.deepcopy((points, values, noise))]
         params = self.get_params(deep=False) | {"kernel": copy.deepcopy(self.kernel)}
         twin = type(self)(**params | {"measurements": more})
-        if is_fitted(self) and self.mesh is None:
-            twin.mesh = self.points_
-        if not is_fitted(self) or (snapshots := self._field().snapshots) is None:
+        if not is_fitted(self):
             return twin.fit()
-        return twin.fit(snapshots)
+        snapshots, median = self._field().snapshots, np.zeros((1, self.n_components_))
+        twin.fit(self.inverse_transform(median) if snapshots is None else snapshots)
+        if (names := self._law_.names) is not None:  # which the data may have given
+            twin._law_, twin.feature_names_in_ = twin._law_.named(names), np.array(names, object)
+        return twin
 
     def estimate_kernel(self, points: Any, values: Any, noise: Any = 0.0) -> KernelEstimate:
         """Estimate the kernel's free parameters from measurements, by maximum likelihood.
 
         It runs scikit-learn's ``GaussianProcessRegressor`` on the values of ``z``, starting from
         ``kernel``, and takes the marginal and the mean as known. Add a ``WhiteKernel`` to estimate
-        the noise too. The transformer need not be fitted, and does not change.
+        the noise too. With a marginal, a free constant factor is estimated but has no effect on the
+        field. The transformer need not be fitted, and does not change.
 
         Parameters
         ----------
@@ -235,16 +242,20 @@ class KLTransformer(InputTransformer):
                 "shape (n_samples, n_features)."
             )
         mesh = np.linspace(0, 1, n_features or 0) if self.mesh is None else self.mesh
-        sites = field_sites(mesh, self.location, self.weights)
+        sites = replace(
+            field_sites(mesh, self.location, self.weights), placed=self.mesh is not None
+        )
         return field_quantities(self.marginal, self.mean, sites)
 
     def _declare(self, n_features: int | None) -> JointLaw:
         of_field = check_choice("kernel_of", self.kernel_of, ("latent", "field")) == "field"
-        restore = check_flag("restore_variance", self.restore_variance)
         quantities = self._quantities(n_features)
         size = len(quantities[0].sites.points)
         truncation = Truncation.of(self.n_components, size * len(quantities))
         readings = latent_readings(self.measurements, quantities)
+        restore = readings is not None
+        if self.restore_variance is not None:
+            restore = check_flag("restore_variance", self.restore_variance)
         names = [f"{q.name}[{j}]" for q in quantities if q.name is not None for j in range(size)]
         if self.kernel is None:
             if of_field or self.correlation is not None:

@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from sfem_learn._checks import check_choice, check_flag
 from sfem_learn.distributions._correlation import KINDS, Conversion, check_correlation, labelled
 from sfem_learn.distributions._dependent import Dependent, outside
@@ -66,7 +64,8 @@ class NatafTransformer(DependentTransformer):
 
     def _declare(self, n_features: int | None) -> JointLaw:
         kind, repair = check_choice("kind", self.kind, KINDS), check_flag("repair", self.repair)
-        size = len(self.correlation) if np.ndim(self.correlation) else n_features
+        given = None if self.correlation is None else labelled(self.correlation, None)[0]
+        size = len(given) if given is not None and given.ndim else n_features
         entries, names = marginal_entries(self.marginals, size)
         marginals = [Marginal(entry, label) for label, entry in entries.items()]
         if self.correlation is None:
@@ -74,13 +73,13 @@ class NatafTransformer(DependentTransformer):
                 "NatafTransformer has correlation=None: give a correlation (0 for independent "
                 "inputs), or fit it to data with fit(X)."
             )
-            learn, check = partial(fit_nataf, marginals), partial(outside, marginals)
+            learn, check = partial(fit_nataf, marginals, names), partial(outside, marginals)
             return JointLaw([Unlearned(len(marginals), learn, check, complaint)], names=names)
 
         matrix, names = labelled(self.correlation, names)
-        matrix = check_correlation(matrix, len(marginals))
+        matrix = check_correlation(matrix, len(marginals), names=names)
         advice = "Use kind='spearman' or kind='kendall'."
-        conversion = Conversion(marginals, list(entries), kind, advice)
+        conversion = Conversion(marginals, list(entries), kind, advice, names)
         if repair:
             gaussian = conversion.repaired(matrix)
         else:

@@ -8,8 +8,16 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.model_selection import GridSearchCV
 
-from sfem_learn.distributions import gamma, gumbel, lognormal, normal, weibull
-from sfem_learn.estimators import CopulaTransformer, InputSpace
+from sfem_learn.distributions import (
+    ClaytonCopula,
+    GaussianCopula,
+    gamma,
+    gumbel,
+    lognormal,
+    normal,
+    weibull,
+)
+from sfem_learn.estimators import CopulaTransformer, InputSpace, NatafTransformer
 
 MATRIX = ot.CorrelationMatrix([[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]])
 
@@ -88,6 +96,29 @@ def test_given_named_and_open_marginals_mix_inside_a_dict():
     assert_allclose(space.transform(data.assign(width=2)), alone.transform(data))
 
 
+def test_a_learned_copula_is_matched_by_name_when_used_again():
+    data = pd.DataFrame(drawn(ot.NormalCopula(MATRIX), 200), columns=list("abc"))
+    first, second = (
+        CopulaTransformer("normal", "gaussian").fit(data[list(c)]) for c in ("abc", "cab")
+    )
+    again = CopulaTransformer(pd.Series(first.marginals_, index=list("abc")), second.copula_).fit()
+    assert_allclose(again.transform(data), first.transform(data), atol=1e-12)
+
+
+def test_nataf_points_out_a_void_value_and_wrong_units():
+    X, nataf = drawn(ot.NormalCopula(MATRIX), 200), NatafTransformer(stats.norm(10, 1))
+    with pytest.warns(UserWarning, match=r"marginals of \['x2'\] do not fit"):
+        nataf.fit(X * [1, 1, 1000])
+    X[7, 1] = -999
+    with pytest.warns(UserWarning, match=r"Rows \[7\] hold values that the marginals of \['x1'\]"):
+        nataf.fit(X)
+
+
+def test_many_columns_of_the_right_law_draw_no_warning():
+    X = CopulaTransformer([stats.norm()] * 80, GaussianCopula(0.5)).fit().sample(400, "mc", 0)
+    assert CopulaTransformer("normal", "gaussian").fit(X).copula_.correlation.mean() > 0.45
+
+
 def test_a_search_compares_families_on_held_out_data():
     search = GridSearchCV(CopulaTransformer("normal"), {"copula": ["frank", "gumbel"]}, cv=3)
     assert search.fit(drawn(ot.GumbelCopula(3), 300)).best_params_ == {"copula": "gumbel"}
@@ -102,6 +133,12 @@ def test_misfits_are_pointed_out():
     with pytest.warns(UserWarning, match="ClaytonCopula does not describe.*'x0' and 'x1'"):
         CopulaTransformer("normal", "clayton").fit(drawn(ot.FrankCopula(-7), 200))
     X = drawn(ot.IndependentCopula(2), 400)
+    with pytest.warns(UserWarning, match="ClaytonCopula does not describe"):
+        CopulaTransformer("normal", ClaytonCopula(5)).fit(X)
+    with pytest.warns(UserWarning, match="does not describe"):  # though they are uncorrelated
+        CopulaTransformer().fit(np.c_[X[:, 0], np.abs(X[:, 0] - 10) + X[:, 1] / 2])
+    with pytest.warns(UserWarning, match=r"\['x0', 'x1'\] hold many equal values"):
+        CopulaTransformer("normal", "gaussian").fit(X.round())
     X[::2, 1] += 8
     with pytest.warns(UserWarning, match=r"marginals of \['x1'\] do not fit"):
         CopulaTransformer().fit(X)

@@ -168,6 +168,12 @@ def test_franks_tau_by_its_integral(theta):
     assert FrankCopula(tau=tau).theta == pytest.approx(theta, rel=1e-9)
 
 
+def test_an_integrated_cdf_keeps_within_what_any_copula_allows():
+    found = StudentCopula(0.5, 1).cdf([[0, 0.3], [1, 0.3], [1e-6, 1e-6]])
+    assert_allclose(found[:2], [0, 0.3], atol=1e-15)
+    assert found[2] <= 1e-6
+
+
 def test_nataf_is_the_gaussian_copula():
     nataf = NatafTransformer(MARGINALS, MATRIX**3, kind="kendall").fit()
     law, X = CopulaTransformer(MARGINALS, GaussianCopula(tau=MATRIX**3)).fit(), design(nataf, 9)

@@ -188,3 +188,24 @@ def test_tabulated_quantiles_are_scipys_whatever_the_batch(marginal):
     x = from_normal(marginal, u)
     assert_allclose(x, marginal.ppf(stats.norm.cdf(u)), rtol=1e-9)
     assert [from_normal(marginal, value)[0] for value in u[:20]] == x[:20].tolist()
+
+
+def test_openturns_truncation_keeps_the_open_tail():
+    law = ot.TruncatedDistribution(ot.Normal(10, 1), 0.0, ot.TruncatedDistribution.LOWER)
+    assert_allclose(to_normal(law, [17.5, 22]), [7.5, 12], rtol=1e-10)
+
+
+def test_a_users_own_family_is_checked():
+    class Unscaled(stats.rv_continuous):
+        def _pdf(self, x):
+            return 5 * x * (1 - x)
+
+    class Short(stats.rv_continuous):
+        def _cdf(self, x):
+            return 1 - np.exp(-(x**2))
+
+    with pytest.raises(ValueError, match=r"integrates to 0\.83333"):
+        to_normal(Unscaled(a=0, b=1)(), 0.5)
+    assert to_normal(Short(a=0)(), 2)[0] == pytest.approx(stats.norm.isf(np.exp(-4)))
+    with pytest.raises(ValueError, match="its own functions give out"):
+        to_normal(Short(a=0)(), 6.5)

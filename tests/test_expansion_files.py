@@ -135,13 +135,19 @@ def test_files_of_format_1_still_open():
     assert expansion.mean == pytest.approx(24.5)
 
 
-def test_files_of_format_2_still_open(tmp_path):
+def test_copulas_and_conditioned_fields_survive_a_file(tmp_path):
     inputs, linear = dependent()
     X = design(inputs, 40)
     PCERegressor(inputs, 1, "ols").fit(X, linear(X)).expansion_.save(tmp_path / "new")
     X = design(inputs, 20, seed=2)
-    for path in (DATA / "dependent.v2.pce", tmp_path / "new"):
-        assert_allclose(Expansion.load(path).predict(X), linear(X), atol=1e-8)
+    assert_allclose(Expansion.load(tmp_path / "new").predict(X), linear(X), atol=1e-8)
+
+
+def test_files_of_format_2_still_open():
+    # The table holds rows of such inputs, each followed by the model's value.
+    table = np.loadtxt(DATA / "dependent.v2.txt")
+    predicted = Expansion.load(DATA / "dependent.v2.pce").predict(table[:, :-1])
+    assert_allclose(predicted, table[:, -1], atol=1e-8)
 
 
 def test_a_failed_write_leaves_the_earlier_file(saved, monkeypatch):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import openturns as ot
+import pandas as pd
 import pytest
 import skfem
 from hypothesis import given
@@ -103,15 +104,74 @@ def test_the_posterior_is_that_of_scikit_learns_gaussian_process(noise):
         assert_allclose(found[1], matrix, atol=1e-11)
 
 
-def test_three_ways_to_give_the_same_noise():
-    prior, values = KLTransformer(X, MARKOV, 21, stats.lognorm(0.5)), np.exp(VALUES)
+def test_white_noise_is_an_error_of_the_readings_and_no_part_of_the_field():
     expected = covariance(KLTransformer(X, 0.25 * MARKOV, 21).condition(POINTS, VALUES, 0.1))
-    halves = [(POINTS[own], values[own], 0.1 * values[own]) for own in (slice(2), slice(2, 4))]
-    white = clone(prior).set_params(kernel=3 * MARKOV + WhiteKernel(3 * 0.04))
-    for kl in (prior.condition(*halves[0]).condition(*halves[1]), white.condition(POINTS, values)):
-        for found, wanted in zip(covariance(kl, np.log), expected, strict=True):
-            assert_allclose(found, wanted, atol=1e-12)
+    prior = KLTransformer(X, 3 * MARKOV + WhiteKernel(3 * 0.04), 21, stats.lognorm(0.5))
+    kl = prior.condition(POINTS[:2], np.exp(VALUES[:2])).condition(POINTS[2:], np.exp(VALUES[2:]))
+    for found, wanted in zip(covariance(kl, np.log), expected, strict=True):
+        assert_allclose(found, wanted, atol=1e-12)
     assert prior.measurements is None
+    with pytest.warns(UserWarning, match="WhiteKernel, of variance 0.04"):
+        assert_allclose(prior.fit().variance_, stats.lognorm(0.5).var())
+
+
+@pytest.mark.parametrize(
+    ("marginal", "value", "noise"),
+    [
+        *((stats.lognorm(0.8), value, 0.2) for value in (5, 0.3, 0.02, -0.3)),
+        (stats.lognorm(0.8), 2, 3e-3),
+        (stats.lognorm(0.8), 2, 1e-3),
+        (beta(4, 4, 20, 40), 20.1, 1),
+    ],
+)
+def test_a_noisy_reading_gives_its_score_the_moments_of_bayes_rule(marginal, value, noise):
+    z = np.linspace(-7, 5, 60_001)
+    weights = stats.norm.pdf(z) * stats.norm(value, noise).pdf(marginal.ppf(stats.norm.cdf(z)))
+    mean = np.average(z, weights=weights)
+    kl = KLTransformer([0, 1], MARKOV, 2, marginal).condition([0], [value], noise)
+    found, matrix = covariance(kl, lambda x: stats.norm.ppf(marginal.cdf(x)))
+    assert found[0] == pytest.approx(mean, abs=1e-6)
+    assert matrix[0, 0] == pytest.approx(np.average((z - mean) ** 2, weights=weights), rel=1e-4)
+
+
+def test_many_noisy_readings_of_a_weak_layer_inform_each_other():
+    values = 0.2 + 0.3 * stats.norm.ppf((np.arange(50) + 0.5) / 50)
+    kl = KLTransformer([0, 1], MARKOV, 2, stats.lognorm(1)).condition(np.zeros(50), values, 0.3)
+    x = np.exp(np.linspace(-7, 2, 5001))
+    weights = stats.norm.pdf(np.log(x)) * stats.norm(values.mean(), 0.3 / 50**0.5).pdf(x)
+    mean = np.average(x, weights=weights)
+    assert kl.mean_[0] == pytest.approx(mean, rel=0.02)
+    assert kl.variance_[0] == pytest.approx(np.average((x - mean) ** 2, weights=weights), rel=0.25)
+
+
+def test_by_default_the_variance_beside_a_sounding_is_not_truncated_away():
+    mesh = skfem.MeshQuad.init_tensor(np.linspace(-4, 4, 17), X[::2])
+    borehole, kernel = np.c_[np.zeros(11), X[::2]], Matern([2, 0.3])
+    process = GaussianProcessRegressor(kernel, alpha=0.05**2, optimizer=None)
+    std = process.fit(borehole, np.zeros(11)).predict(mesh.p.T, return_std=True)[1]
+    kl = KLTransformer(mesh, kernel).condition(borehole, np.zeros(11), 0.05)
+    assert_allclose(kl.variance_, std**2)
+    assert (kl.set_params(restore_variance=False).fit().variance_ / std**2).min() < 0.01
+
+
+def test_a_smooth_kernel_of_the_field_itself_cannot_take_close_readings():
+    x, marginal = np.linspace(0, 20, 101), lognormal(mean=1, cov=0.5)
+    for step in (8, 10):
+        with pytest.raises(ValueError, match="kernel_of = 'field'"):
+            KLTransformer(x, RBF(2), 0.9, marginal, kernel_of="field").condition(
+                x[::step], x[::step] ** 0
+            )
+
+
+def test_snapshots_keep_their_names_and_say_when_they_are_too_few():
+    snapshots = KLTransformer(X, MARKOV, 21).fit().sample(10, random_state=0)
+    frame = pd.DataFrame(snapshots, columns=[f"gauge {k}" for k in range(21)])
+    kl = KLTransformer(None).fit(frame)
+    assert list(kl.condition([0.5], [0]).feature_names_in_) == list(frame)
+    with pytest.warns(UserWarning, match="10 snapshots are too few"):
+        kl.condition(X[::4], snapshots[0, ::4])
+    with pytest.raises(ValueError, match="all but never takes"):
+        KLTransformer(X, marginal=stats.weibull_min(5)).fit(np.exp(snapshots + 2))
 
 
 @given(seed=st.integers(0, 999), location=st.sampled_from(["nodes", "centroids", "average"]))
@@ -143,6 +203,9 @@ def test_one_field_informs_the_other():
     kl = KLTransformer(X, MARKOV, 41, fields, correlation=-0.5).condition([0], {"c": [12]})
     assert_allclose(kl.mean_, np.r_[10 + 2 * np.exp(-X), 30 - 1.5 * np.exp(-X)])
     assert_allclose(kl.variance_[21:], 9 * (1 - 0.25 * np.exp(-2 * X)))
+    table, noise = pd.DataFrame({"phi": [33, 29], "c": [9, 8]}), {"c": 2, "phi": 0.1}
+    kl.set_params(measurements=None)
+    assert_allclose(*(kl.condition([0, 1], table, n).mean_ for n in (noise, pd.Series(noise))))
 
 
 def test_snapshots_are_conditioned_through_their_covariance():
@@ -230,6 +293,23 @@ def test_the_interval_covers_the_true_length():
     )
     assert np.mean((ends[:, 0] < 0.7) & (ends[:, 1] > 0.7)) > 0.87
     assert np.median(ends[:, 1] / ends[:, 0]) < 3
+
+
+def test_a_long_horizontal_length_is_found_from_a_short_start():
+    points = np.array([[x, y] for x in (0, 12, 25, 37, 50) for y in np.linspace(0, 20, 41)])
+    root = np.linalg.cholesky(Matern([30, 1], nu=0.5)(points))
+    values = root @ np.random.default_rng(0).standard_normal(len(points))
+    found = KLTransformer(points, Matern([1, 1], nu=0.5)).estimate_kernel(points, values)
+    low, high = found.intervals["length_scale"].T
+    assert np.all((low < [30, 1]) & (high > [30, 1]) & (high < 3 * low))
+
+
+def test_an_estimate_from_implausible_values_is_pointed_out():
+    (depths, z), prior = sounding(0), KLTransformer([0, 20], MARKOV)
+    with pytest.warns(UserWarning, match="spread 0.01.* times as widely"):
+        prior.estimate_kernel(depths, z / 80)
+    with pytest.raises(ValueError, match="contradict"):
+        prior.estimate_kernel(np.r_[depths, 0], np.r_[z, z[0] + 0.1])
 
 
 def test_what_the_measurements_cannot_tell():

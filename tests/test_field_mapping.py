@@ -100,6 +100,7 @@ def test_a_solver_takes_averages_as_one_value_an_element():
         (RBF(0.5), RBF(0.49)),
         (3 * Matern([0.5, 0.2]), 3 * Matern([5, 0.19])),
         (Rotated(RBF([0.2, 0.5]), 90), Rotated(RBF([0.5, 0.2]), 90)),
+        (RBF(50) + 0.05 * RBF(0.1), RBF(50) + 0.5 * RBF(0.1)),
         (RBF(0.4) ** 1, RBF(0.3) ** 1),
     ],
 )

@@ -109,6 +109,31 @@ def test_cross_correlated_fields_with_the_kernel_of_the_fields():
     assert_allclose(np.expm1(log_covariance(kl)), expected, atol=1e-11)
 
 
+def test_a_bounded_field_keeps_its_correlation_when_given_a_mean():
+    fields = {"c": lognormal(mean=1e4, cov=0.5), "phi": beta(2, 2, 20, 40)}
+    kl = KLTransformer([0.0], MARKOV, 2, fields, correlation=-0.5, mean={"phi": 23}).fit()
+    u, w = np.polynomial.hermite_e.hermegauss(60)
+    values = kl.inverse_transform(np.stack(np.meshgrid(u, u), axis=-1).reshape(-1, 2))
+    covariance = np.cov(values.T, aweights=np.outer(w, w).ravel())
+    assert covariance[0, 1] / np.sqrt(np.diag(covariance).prod()) == pytest.approx(-0.5, abs=1e-8)
+    with pytest.warns(UserWarning, match="off by up to"):
+        kl.set_params(mesh=X, mean={"phi": 21 + 15 * X}).fit()
+
+
+def test_moments_that_do_not_exist_are_not_made_up():
+    assert np.isnan(KLTransformer(X, MARKOV, 11, stats.t(2)).fit().variance_).all()
+
+
+def test_a_problem_refuses_a_field_on_its_nodes_in_another_order():
+    mesh = skfem.MeshTri().refined(2)
+    row, fields = np.ones((1, 25)), [KLTransformer(p, RBF(), 2) for p in (mesh.p.T, mesh.p.T[::-1])]
+    assert_allclose(
+        ForwardModel(Poisson(mesh), fields[0]).predict(row)[0], Poisson(mesh, 1).solve()
+    )
+    with pytest.raises(ValueError, match="in another order"):
+        ForwardModel(Poisson(mesh), fields[1]).predict(row)
+
+
 def test_a_problem_takes_each_of_several_fields_by_name():
     mesh = skfem.MeshLine(np.linspace(0, 1, 9))
     kl = KLTransformer(mesh, RBF(0.4), 4, SOIL, "centroids", correlation=0.3, mean={"phi": 2})
@@ -142,7 +167,10 @@ def test_gradients_of_an_expansion_pass_through_the_whole_field():
         ({"marginal": stats.cauchy(), "mean": 1}, "has no mean"),
         ({"mean": [1, 2]}, "field's 11 points"),
         ({"mean": np.nan}, "finite"),
-        ({"marginal": uniform(0, 1), "mean": 0.3, "kernel_of": "field"}, "one shape everywhere"),
+        (
+            {"marginal": uniform(0, 1), "mean": 0.3 + X / 5, "kernel_of": "field"},
+            "one shape everywhere",
+        ),
         ({"marginal": SOIL}, r"Give it for \['c', 'phi'\]"),
         ({"correlation": 0.5}, "between several fields"),
         ({"marginal": SOIL, "correlation": -0.99}, "cannot be reached"),

@@ -141,7 +141,7 @@ def test_modes_below_round_off_are_not_kept():
         ({"kernel": None}, "scikit-learn kernel"),
         ({"kernel": RBF(-1.0)}, "length_scale = -1"),
         ({"kernel": RBF([1, 2])}, "dimensions"),
-        ({"kernel": RBF() + WhiteKernel(1.0)}, "only 0.5000"),
+        ({"kernel": (RBF() + WhiteKernel(1.0)) ** 1}, "only 0.5000"),
     ],
 )
 def test_bad_parameters(changes, message):

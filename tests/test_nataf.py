@@ -136,6 +136,24 @@ def test_awkward_marginals_by_a_double_integral(pair, rho):
     assert gaussian(list(pair), pearson) == pytest.approx(rho, abs=1e-8)
 
 
+def test_a_marginal_with_two_far_peaks():
+    peaks = ot.Mixture([ot.Normal(0, 1), ot.Normal(12, 1)], [0.7, 0.3])
+    # By Stein's lemma, its covariance with its own normal score is the integral of φ(u(x)).
+    x = np.linspace(-9, 21, 3001)
+    levels = 0.7 * stats.norm.cdf(x) + 0.3 * stats.norm.cdf(x - 12)
+    slope = np.trapezoid(stats.norm.pdf(stats.norm.ppf(levels)), x) / np.sqrt(1 + 0.21 * 144)
+    assert gaussian([peaks, stats.norm()], 0.5) == pytest.approx(0.5 / slope, abs=1e-8)
+
+
+def test_errors_name_the_inputs():
+    with pytest.raises(ValueError, match=r"correlation\['a', 'b'\] = -0.5 cannot"):
+        gaussian(dict.fromkeys("ab", stats.lognorm(1)), -0.5)
+    with pytest.raises(ValueError, match=r"marginals\[0\] has no finite variance"):
+        gaussian([ot.Student(2.0)] * 2, 0.5)
+    with pytest.raises(TypeError, match="correlation must be a matrix"):
+        gaussian(stats.norm(), [[1, 0.5], [1]])
+
+
 def test_an_indefinite_matrix_is_repaired_on_request():
     with pytest.warns(UserWarning, match=r"repaired.*from -0.3 to -0.22899"):
         nataf = NatafTransformer([stats.lognorm(1)] * 3, -0.3, repair=True).fit()

@@ -1,5 +1,6 @@
 """What every copula offers. Inside the package it works on normal scores, which resolve tails."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
@@ -23,7 +24,8 @@ class Copula(ABC):
 
     def cdf(self, V: ArrayLike) -> Floats:
         """Return ``P(all variables <= v)`` for a point, or for each of ``(n, d)`` rows."""
-        return self._at(V, "_probability")
+        found, V = self._at(V, "_probability"), np.asarray(V, dtype=float)
+        return np.clip(found, np.maximum(1 - (1 - V).sum(axis=-1), 0), V.min(axis=-1))
 
     def logpdf(self, V: ArrayLike) -> Floats:
         """Return the log-density for a point, or for each of ``(n, d)`` rows."""
@@ -33,6 +35,12 @@ class Copula(ABC):
     def _size(self) -> int | None:
         """The number of variables, if the parameters fix it."""
         return None
+
+    def _named(self, names: Sequence[str] | None) -> Self:
+        """Return it with names for its variables, unless it treats them all alike."""
+        twin = copy.copy(self)
+        twin._names = names if self._size else None
+        return twin
 
     @abstractmethod
     def _sized(self, size: int, names: Sequence[str] | None = None) -> Self:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import check_choice, check_floats
+from .._checks import check_floats
 from .._columns import column_names, positions
 from .._warn import warn
 from ._marginal import Marginal
@@ -35,7 +35,9 @@ def labelled(
     return matrix, names
 
 
-def check_correlation(correlation: Any, size: int, label: str = "correlation") -> Floats:
+def check_correlation(
+    correlation: Any, size: int, label: str = "correlation", names: Sequence[str] | None = None
+) -> Floats:
     """Return a symmetric ``(size, size)`` matrix from one, or from a number for every pair."""
     matrix = check_floats(label, correlation, "a matrix or a number")
     if matrix.ndim == 0:
@@ -51,28 +53,43 @@ def check_correlation(correlation: Any, size: int, label: str = "correlation") -
     }
     for fault, where in faults.items():
         for i, j in np.argwhere(where):
-            raise ValueError(f"{label}[{i}, {j}] = {matrix[i, j]:g} {fault}.")
+            raise ValueError(f"{_entry(label, i, j, names)} = {matrix[i, j]:g} {fault}.")
     np.fill_diagonal(matrix, 1.0)
     return (matrix + matrix.T) / 2
 
 
+def _entry(label: str, i: int, j: int, names: Sequence[str] | None) -> str:
+    return f"{label}[{i}, {j}]" if names is None else f"{label}[{names[i]!r}, {names[j]!r}]"
+
+
 class Conversion:
-    """Between one kind of correlation of some marginals and that of their normal scores."""
+    """Between one kind of correlation of some marginals and that of their normal scores.
+
+    ``labels`` name the marginals in errors, and ``centres`` are added to their scores.
+    """
 
     def __init__(
-        self, marginals: Sequence[Marginal], labels: Sequence[str], kind: str, advice: str
+        self,
+        marginals: Sequence[Marginal],
+        labels: Sequence[str],
+        kind: str,
+        advice: str,
+        names: Sequence[str] | None,
+        centres: Floats | None = None,
     ) -> None:
         self._marginals, self._labels, self._advice = marginals, labels, advice
-        self._kind = check_choice("kind", kind, KINDS)
+        self._kind, self._names = kind, names
+        self._centres = np.zeros(len(marginals)) if centres is None else centres
         self._series: dict[object, Floats] = {}
 
     def pearson(self, i: int, j: int) -> Pearson:
-        for k in (i, j):
-            marginal = self._marginals[k]
-            if marginal.frozen not in self._series:
-                series = hermite_series(marginal, self._labels[k], self._advice)
-                self._series[marginal.frozen] = series
-        return Pearson(*(self._series[self._marginals[k].frozen] for k in (i, j)))
+        return Pearson(self._series_of(i), self._series_of(j))
+
+    def _series_of(self, k: int) -> Floats:
+        marginal, centre = self._marginals[k], float(self._centres[k])
+        if (key := (marginal.frozen, centre)) not in self._series:
+            self._series[key] = hermite_series(marginal, centre, self._labels[k], self._advice)
+        return self._series[key]
 
     def gaussian(self, correlation: Floats, remedy: str = "") -> Floats:
         """Return the positive definite Gaussian correlation that gives ``correlation``."""
@@ -87,12 +104,12 @@ class Conversion:
         if not fault:
             return matrix
         matrix = _nearest_valid(matrix)
-        reached = self._stated(matrix)
+        reached = self.stated(matrix)
         i, j = np.unravel_index(np.triu(np.abs(reached - correlation)).argmax(), matrix.shape)
         warn(
             "correlation cannot be reached with these marginals, and was repaired. The largest "
-            f"change takes correlation[{i}, {j}] from {correlation[i, j]:g} to "
-            f"{reached[i, j]:.6g}."
+            f"change takes {_entry('correlation', int(i), int(j), self._names)} from "
+            f"{correlation[i, j]:g} to {reached[i, j]:.6g}."
         )
         return matrix
 
@@ -109,8 +126,8 @@ class Conversion:
             matrix[i, j] = matrix[j, i] = pearson.solve(target)
             if not pearson.low - 1e-12 <= target <= pearson.high + 1e-12:
                 faults.append(
-                    f"correlation[{i}, {j}] = {target:g} cannot be reached with these marginals; "
-                    f"the range is [{pearson.low:.6g}, {pearson.high:.6g}]."
+                    f"{_entry('correlation', i, j, self._names)} = {target:g} cannot be reached "
+                    f"with these marginals; the range is [{pearson.low:.6g}, {pearson.high:.6g}]."
                 )
         if (smallest := np.linalg.eigvalsh(matrix)[0]) < SMALLEST_EIGENVALUE:
             faults.append(
@@ -121,7 +138,7 @@ class Conversion:
             )
         return matrix, faults[0] if faults else ""
 
-    def _stated(self, gaussian: Floats) -> Floats:
+    def stated(self, gaussian: Floats) -> Floats:
         if self._kind in _RANKS:
             scale, angle = _RANKS[self._kind]
             return np.arcsin(np.clip(gaussian / scale, -1, 1)) / angle

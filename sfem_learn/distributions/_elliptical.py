@@ -22,7 +22,7 @@ class _Elliptical(Copula):
         one_of("correlation", correlation, tau)
         label = "correlation" if tau is None else "tau"
         given, self._names = labelled(correlation if tau is None else tau, None, label)
-        matrix = check_correlation(given, len(given) if np.ndim(given) else 2, label)
+        matrix = check_correlation(given, len(given) if np.ndim(given) else 2, label, self._names)
         if tau is not None:
             matrix = np.sin(np.pi / 2 * matrix)
         self._common = not np.ndim(given)
@@ -72,7 +72,7 @@ class _Elliptical(Copula):
 class GaussianCopula(_Elliptical):
     """The copula of a multivariate normal law. Extremes occur together ever more rarely.
 
-    ``cdf`` is SciPy's integral, good to about 1e-5 beyond two variables.
+    ``cdf`` is SciPy's integral, with an absolute error of about 1e-5 beyond two variables.
 
     Parameters
     ----------
@@ -124,8 +124,8 @@ class GaussianCopula(_Elliptical):
 class StudentCopula(_Elliptical):
     """The copula of a multivariate Student law. Extremes cluster in both tails.
 
-    The variables are dependent even where ``correlation`` is 0. ``cdf`` is SciPy's integral, good
-    to about 1e-5.
+    The variables are dependent even where ``correlation`` is 0. ``cdf`` is SciPy's integral, with
+    an absolute error of about 1e-5.
 
     Parameters
     ----------

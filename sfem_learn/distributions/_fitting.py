@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._arrays import Floats, constant_columns, row_chunks
+from .._arrays import Floats, constant_columns
 from .._checks import listed
-from .._warn import warn
 from ._archimedean import ClaytonCopula, FrankCopula, GumbelCopula
 from ._copula import Copula
 from ._correlation import estimate_correlation
 from ._dependent import Dependent, scores
 from ._elliptical import GaussianCopula, StudentCopula
 from ._marginal import Marginal
+from ._misfit import check_copula, check_marginals, check_ties
 
 COPULAS: dict[str, type[Copula]] = {
     family._family: family
@@ -62,8 +62,10 @@ USUAL_MARGINALS = tuple(name for name in MARGINALS if name != "uniform")
 _POSITIVE = ("lognormal", "weibull", "gamma")
 
 
-def fit_nataf(marginals: Sequence[Marginal], X: Floats) -> Dependent:
-    Z = scores(marginals, X)
+def fit_nataf(marginals: Sequence[Marginal], names: Sequence[str] | None, X: Floats) -> Dependent:
+    Z, names = scores(marginals, X), _names(names, X)
+    check_marginals(marginals, X, names)
+    check_ties(X, names)
     # A reading on the edge of its support has no finite score, and must not outweigh the rest.
     inside = (np.array([m.low for m in marginals]) < X) & (
         np.array([m.high for m in marginals]) > X
@@ -78,10 +80,11 @@ def fit_joint(
     marginals: Sequence[Marginal | Sequence[str]],
     copula: Copula | Sequence[str],
     criterion: str,
-    names: Sequence[str],
+    names: Sequence[str] | None,
     X: Floats,
 ) -> Dependent:
     """Fit whatever is given as candidate families. The copula sees only the ranks of the data."""
+    names = _names(names, X)
     if len(X) < 3:
         raise ValueError(f"{len(X)} sample(s) are too few to fit a law to; give more.")
     if (constant := constant_columns(X)).any():
@@ -93,20 +96,32 @@ def fit_joint(
         given if isinstance(given, Marginal) else _best_marginal(x, given, name)
         for given, x, name in zip(marginals, X.T, names, strict=True)
     ]
-    _check_marginals(fitted, X, names)
-    if isinstance(copula, Copula):
-        return Dependent(fitted, copula)
+    check_marginals(fitted, X, names)
     Z = special.ndtri(stats.rankdata(X, axis=0) / (len(X) + 1))
-    price = math.log(len(X)) if criterion == "bic" else 2
-    members, criteria = {}, {}
-    for family in copula:
-        alone = family == "independent" or X.shape[1] == 1
-        members[family], count = (GaussianCopula(0), 0) if alone else COPULAS[family]._fitted(Z)
-        members[family] = members[family]._sized(X.shape[1])
+    criteria: dict[str, float] = {}
+    if not isinstance(copula, Copula):
+        copula, criteria = _best_copula(Z, copula, criterion)
+    if not check_ties(X, names):  # which would fail the next test by themselves
+        check_copula(copula, Z, names)
+    return Dependent(fitted, copula, criteria)
+
+
+def _best_copula(
+    Z: Floats, families: Sequence[str], criterion: str
+) -> tuple[Copula, dict[str, float]]:
+    (n, size), members, criteria = Z.shape, {}, {}
+    price = math.log(n) if criterion == "bic" else 2
+    for family in families:
+        alone = family == "independent" or size == 1
+        member, count = (GaussianCopula(0), 0) if alone else COPULAS[family]._fitted(Z)
+        members[family] = member._sized(size)
         criteria[family] = float(price * count - 2 * members[family]._log_density(Z).sum())
     ranking = sorted(criteria, key=criteria.__getitem__)
-    _check_copula(members[ranking[0]], Z, names)
-    return Dependent(fitted, members[ranking[0]], {family: criteria[family] for family in ranking})
+    return members[ranking[0]], {family: criteria[family] for family in ranking}
+
+
+def _names(names: Sequence[str] | None, X: Floats) -> Sequence[str]:
+    return names or [f"x{j}" for j in range(X.shape[1])]
 
 
 def _best_marginal(x: Floats, families: Sequence[str], name: str) -> Marginal:
@@ -116,27 +131,3 @@ def _best_marginal(x: Floats, families: Sequence[str], name: str) -> Marginal:
             f"Column {name!r} holds {x.min():g}, but {listed(families)} take positive values only."
         )
     return Marginal(max(laws, key=lambda law: law.logpdf(x).sum()))
-
-
-def _check_marginals(marginals: Sequence[Marginal], X: Floats, names: Sequence[str]) -> None:
-    """Apply Kolmogorov's test at the 0.1 % level. Ties count at the middle of their step."""
-    levels = (stats.rankdata(X, axis=0) - 0.5) / len(X)
-    gaps = np.abs(special.ndtr(scores(marginals, X)) - levels).max(axis=0)
-    if (poor := gaps > max(1.95 / math.sqrt(len(X)), 0.01)).any():
-        warn(
-            f"The marginals of {listed(np.array(names)[poor])} do not fit the data: their "
-            f"distribution functions are off by up to {gaps.max():.2f}. Give other marginals."
-        )
-
-
-def _check_copula(copula: Copula, Z: Floats, names: Sequence[str]) -> None:
-    """Under the right copula, the mapped data are uncorrelated."""
-    U = np.vstack([copula._to_normal(Z[rows]) for rows in row_chunks(*Z.shape)])
-    left = np.abs(np.triu(np.atleast_2d(np.corrcoef(stats.rankdata(U, axis=0).T)), 1))
-    if left.max() > max(4 / math.sqrt(len(Z)), 0.1):
-        i, j = np.unravel_index(left.argmax(), left.shape)
-        warn(
-            f"The fitted {type(copula).__name__} does not describe the data: it leaves a rank "
-            f"correlation of {left.max():.2f} between {names[i]!r} and {names[j]!r}. Allow other "
-            "families; only 'gaussian' and 'student' give each pair its own dependence."
-        )

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
 from ._openturns import from_openturns, is_openturns
 
@@ -42,6 +42,10 @@ def as_frozen(candidate: Any, label: str) -> Any:
         raise ValueError(
             f"{label} has invalid parameters for {family.name}: {parameters(candidate)}."
         )
+    if type(family)._cdf is stats.rv_continuous._cdf and scipy_name(family) is None:
+        mass = 0.5 + integrate.quad(candidate.pdf, median, candidate.support()[1], full_output=1)[0]
+        if abs(mass - 1) > 1e-4:
+            raise ValueError(f"The density of {label} integrates to {mass:.5g}, not to 1.")
     return candidate
 
 

@@ -61,19 +61,17 @@ class Marginal(Law):
         slack = min(ROUNDING * size, 1e-3 * (self.high - self.low))
         return (self.low - slack > X) | (self.high + slack < X)
 
-    def quadrature(
-        self, step: float = 0.01, reach: float | None = None
-    ) -> tuple[Floats, Floats, Floats]:
+    def quadrature(self) -> tuple[Floats, Floats, Floats]:
         """Return nodes ``u``, values ``x(u)`` and weights for expectations.
 
         The trapezoidal rule in ``u`` converges geometrically for a smooth quantile function,
         and unlike a Gauss rule it still does well on one with kinks.
         """
-        reach = reach or (8.5 if self.bounded else 14.0)
-        u = np.linspace(-reach, reach, round(2 * reach / step) + 1)
+        reach = 8.5 if self.bounded else 14.0
+        u = np.linspace(-reach, reach, round(200 * reach) + 1)
         with np.errstate(all="ignore"):
             x = self.from_normal(u)
-        # Some SciPy families cannot invert a survival probability below 1e-16.
+        # A family whose density gives out in its tail has no quantiles there.
         u, x = u[np.isfinite(x)], x[np.isfinite(x)]
         weights = np.exp(-(u**2) / 2)
         return u, x, weights / weights.sum()

@@ -4,15 +4,18 @@ By Mehler's formula it is ``Σ a_k b_k r^k``, with the variables' coefficients i
 polynomials. Unlike a two-dimensional quadrature, that holds up to r = ±1.
 """
 
+import math
+from collections.abc import Callable
+
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import optimize
 
 from .._arrays import Floats
 from ._marginal import Marginal
 from ._tails import NORMAL_LIMIT
 
-_NEGLIGIBLE = 1e-13  # a share of the variance
-_PLANS = ((0.01, 200), (0.002, 4000))  # the step in u and the terms; the second is for kinks
+_BATCH, _MOST_TERMS = 200, 4000
 
 
 class Pearson:
@@ -33,33 +36,66 @@ class Pearson:
         return optimize.brentq(lambda gaussian: self(gaussian) - target, -1, 1, xtol=1e-15)
 
 
-def hermite_series(marginal: Marginal, label: str, advice: str) -> Floats:
-    """Expand the standardised variable. The last term takes the variance that the others leave."""
+def hermite_series(marginal: Marginal, centre: float, label: str, advice: str) -> Floats:
+    """Expand the standardised ``F⁻¹(Φ(centre + u))``. A last term takes what the others leave."""
     if not np.isfinite(marginal.frozen.var()):
         raise ValueError(
             f"{label} has no finite variance, so its Pearson correlation is undefined. {advice}"
         )
-    for reach in (None, NORMAL_LIMIT):
-        if np.abs(_standardised(marginal, 0.01, reach)[2][[0, -1]]).max() ** 2 < _NEGLIGIBLE:
-            break
-    else:
+    low, median, high = marginal.from_normal(centre + np.array([-1.0, 0, 1]))
+
+    def variable(u: Floats) -> Floats:
+        return (marginal.from_normal(centre + u) - median) / (high - low)
+
+    ends = [_reach(variable, side) for side in (-1, 1)]
+    if np.isnan(ends).any():
         raise ValueError(f"{label} has too heavy a tail for Pearson's correlation. {advice}")
-    for step, size in _PLANS:
-        u, previous, values = _standardised(marginal, step, reach)
-        current, series = u * previous, np.zeros(size)
-        for k in range(1, size):
-            series[k] = values @ current
-            previous, current = current, (u * current - np.sqrt(k) * previous) / np.sqrt(k + 1)
-        if (rest := 1 - series @ series) <= _NEGLIGIBLE:
-            return series
-    return np.append(series, np.sqrt(rest))
+    u, weights, x = _adapted_rule(variable, ends[0], ends[1], 4 * math.ulp(median) / (high - low))
+    previous = np.sqrt(weights / weights.sum())
+    values = previous * (x - np.average(x, weights=weights))
+    values /= np.linalg.norm(values)
+    current, series = u * previous, np.zeros(_MOST_TERMS)
+    for k in range(1, _MOST_TERMS):
+        series[k] = values @ current
+        previous, current = current, (u * current - np.sqrt(k) * previous) / np.sqrt(k + 1)
+        if k % _BATCH == 0 and series @ series > 1 - 1e-13:
+            return series[: k + 1]
+    return np.append(series, np.sqrt(max(1 - series @ series, 0)))
 
 
-def _standardised(
-    marginal: Marginal, step: float, reach: float | None
+def _reach(variable: Callable[[Floats], Floats], side: int) -> float:
+    """Return a score beyond which the variance gains nothing, or NaN."""
+    best = np.nan
+    for u in side * np.array([7.0, 8, 10, 12, 16, 24, NORMAL_LIMIT]):
+        size = np.abs(variable(np.array([u]))[0]) * np.exp(-(u**2) / 4)
+        if size < 1e-9:
+            return u
+        if size < 2e-5:
+            best = u
+        if not np.isfinite(size):
+            break
+    return best
+
+
+def _adapted_rule(
+    variable: Callable[[Floats], Floats], low: float, high: float, noise: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Return nodes, the roots of their weights, and the variable times those, of unit norm."""
-    u, x, weights = marginal.quadrature(step, reach)
-    values = np.sqrt(weights) * (x - weights @ x)
-    values /= np.abs(values).max()
-    return u, np.sqrt(weights), values / np.linalg.norm(values)
+    """Return Gauss nodes, normal weights and values, halving the cells at kinks and steep rises.
+
+    Lobatto's rule is the judge, because it sees the edges of a cell.
+    """
+    nodes, shares = legendre.leggauss(8)
+    lobatto = np.r_[-1, -np.sqrt(3 / 7), 0, np.sqrt(3 / 7), 1], np.array([9, 49, 64, 49, 9]) / 90
+    half, kept = 0.05, []
+    centres = np.arange(low + half, high, 2 * half)
+    while len(centres):
+        u = centres[:, None] + half * nodes
+        x, weights = variable(u), half * shares * np.exp(-(u**2) / 2)
+        gap = x @ shares - variable(centres[:, None] + half * lobatto[0]) @ lobatto[1]
+        rough = (np.abs(gap) * weights.sum(axis=1) > 1e-12) & (np.abs(gap) > 8 * noise)
+        rough &= rough.sum() < 2000
+        kept.append(np.array([u, weights, x])[:, ~rough].reshape(3, -1))
+        half /= 2
+        centres = np.r_[centres[rough] - half, centres[rough] + half]
+    u, weights, x = np.hstack(kept)
+    return u, weights, x

@@ -91,7 +91,7 @@ class ModalLaw(Law):
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean and variance of each column, by Gauss-Hermite quadrature."""
+        """The mean and variance of each column, by quadrature; NaN for tails too heavy."""
         spread = np.sqrt(point_variance(self.root))
         single = ModalLaw(self.offset, spread[None], self.weights, self.translations)
         nodes, weights = np.polynomial.hermite_e.hermegauss(48)
@@ -99,7 +99,11 @@ class ModalLaw(Law):
         for rows in row_chunks(len(nodes), self.n_features):
             deviations = single.from_normal(nodes[rows, None]) - median
             sums += weights[rows] / weights.sum() @ np.array([deviations, deviations**2])
-        return median + sums[0], sums[1] - sums[0] ** 2
+        moments = np.array([median + sums[0], sums[1] - sums[0] ** 2])
+        for own, part in _parts(self.translations, moments):
+            if own.marginal is not None and not np.isfinite(own.marginal.frozen.var()):
+                part[:] = np.nan
+        return moments[0], moments[1]
 
     @cached_property
     def _gram(self) -> tuple[Floats, bool]:

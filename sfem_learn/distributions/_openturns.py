@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from .._arrays import Floats
+from ._cut import cut
 
 # These have closed-form maps to the normal, or far tails that SciPy resolves.
 _EQUIVALENTS: dict[str, Callable[..., Any]] = {
@@ -41,6 +42,9 @@ def from_openturns(distribution: Any, label: str) -> Any:
     bounds = distribution.getRange()
     low = bounds.getLowerBound()[0] if bounds.getFiniteLowerBound()[0] else -math.inf
     high = bounds.getUpperBound()[0] if bounds.getFiniteUpperBound()[0] else math.inf
+    if family == "TruncatedDistribution" and hasattr(distribution, "getDistribution"):
+        # OpenTURNS also cuts the side that was left open, at about 1e-14.
+        return cut(from_openturns(distribution.getDistribution(), label), low, high)
     return _Wrapped(distribution, a=low, b=high, name=family)()
 
 
@@ -92,7 +96,15 @@ class _Wrapped(stats.rv_continuous):
         return np.reshape(quantiles, np.shape(q))
 
     def _stats(self) -> tuple[float, float, None, None]:
-        return self.distribution.getMean()[0], self.distribution.getCovariance()[0, 0], None, None
+        mean, variance = self.distribution.getMean, self.distribution.getCovariance
+        return _moment(mean), _moment(variance), None, None
+
+
+def _moment(function: Callable[[], Any]) -> float:
+    try:
+        return float(np.ravel(function())[0])
+    except (RuntimeError, TypeError):  # how OpenTURNS says that it does not exist
+        return math.inf
 
 
 def _at_points(function: Callable[[Any], Any], x: Floats) -> Floats:

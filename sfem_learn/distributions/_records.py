@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ._cut import Truncated
 from ._dependent import Dependent
 from ._elliptical import GaussianCopula
 from ._empirical import Empirical
@@ -15,7 +16,7 @@ from ._law import Constant, Law
 from ._marginal import Marginal
 from ._modal import ModalLaw, Translation
 from ._tabulated import Tabulated, tabulate
-from ._truncation import _Truncated, truncated
+from ._truncation import truncated
 
 Record = dict[str, Any]
 
@@ -94,7 +95,7 @@ def _marginal_record(frozen: Any) -> Record:
     family: Any = frozen.dist
     given = parameters(frozen)
     bounds = np.array(frozen.support(), dtype=float)
-    if isinstance(family, _Truncated):
+    if isinstance(family, Truncated):
         return {"kind": "truncated", "parent": _marginal_record(family.parent), "bounds": bounds}
     if (name := scipy_name(family)) is not None:
         values = {key: float(value) for key, value in given.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special, stats
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, Ints
 from ._frozen import scipy_name
 from ._tails import NORMAL_LIMIT, Tails
 
@@ -36,7 +36,8 @@ _CLOSED_FORMS: dict[type, tuple[_Map, _Map]] = {
     ),
 }
 
-_ZONE, _CELLS, _TERMS = 8, 64, 8  # a zone's width in u, its cells, and each cell's polynomial
+_CORE, _ZONE = 4, 2  # one zone reaches to ±4, and those beyond it, where work is dear, are narrow
+_STEP, _TERMS = 1 / 8, 8  # a cell's width, and its polynomial
 _BATCH = 2**14  # values whose temporaries stay in the processor's cache
 
 
@@ -103,7 +104,8 @@ class _Interpolated:
         x, sound = np.empty(flat.shape), np.zeros(flat.shape, dtype=bool)
         for start in range(0, len(flat), _BATCH):
             part = slice(start, start + _BATCH)
-            zones = np.rint(flat[part] / _ZONE)
+            beyond = np.maximum(np.abs(flat[part]) - _CORE, 0)
+            zones = np.copysign(np.ceil(beyond / _ZONE), flat[part])
             for zone in np.unique(zones[np.isfinite(zones)]) if zones.any() else [0]:
                 own = zones == zone
                 x[part][own], sound[part][own] = self._looked_up(flat[part][own], int(zone))
@@ -112,12 +114,18 @@ class _Interpolated:
         return x.reshape(u.shape)
 
     def _looked_up(self, u: Floats, zone: int) -> tuple[Floats, Bools]:
+        start, count = -_CORE, round(2 * _CORE / _STEP)
+        if zone:
+            start, count = (
+                _ZONE * zone + (_CORE - _ZONE if zone > 0 else -_CORE),
+                round(_ZONE / _STEP),
+            )
         if zone not in self._zones:
-            self._zones[zone] = self._tabulated(zone)
+            self._zones[zone] = self._tabulated(start, np.arange(count))
         coefficients, sound = self._zones[zone]
-        place = (u - _ZONE * zone) * (_CELLS / _ZONE)
-        edges = np.clip(np.floor(place), -_CELLS // 2, _CELLS // 2 - 1)
-        cells = edges.astype(np.intp) + _CELLS // 2
+        place, first = u / _STEP, round(start / _STEP)
+        edges = np.minimum(np.floor(place), first + count - 1)
+        cells = edges.astype(np.intp) - first
         return self._values(coefficients, cells, 2 * (place - edges) - 1), sound[cells]
 
     def _values(self, coefficients: Floats, cells: Any, t: Any) -> Floats:
@@ -127,10 +135,9 @@ class _Interpolated:
             values += row.take(cells)
         return np.exp(values) if self._logarithmic else values
 
-    def _tabulated(self, zone: int) -> tuple[Floats, Bools]:
-        nodes, cells, step = chebyshev.chebpts1(_TERMS), np.arange(_CELLS), _ZONE / _CELLS
-        centres = _ZONE * (zone - 0.5) + step * (cells + 0.5)
-        u = centres + step / 2 * np.r_[-1, nodes, 1][:, None]
+    def _tabulated(self, start: float, cells: Ints) -> tuple[Floats, Bools]:
+        nodes = chebyshev.chebpts1(_TERMS)
+        u = start + _STEP * (cells + 0.5 + np.r_[-1, nodes, 1][:, None] / 2)
         x = self._tails.from_normal(np.clip(u, -NORMAL_LIMIT, NORMAL_LIMIT))
         with np.errstate(all="ignore"):
             y = np.log(x[1:-1]) if self._logarithmic else x[1:-1]

@@ -37,9 +37,18 @@ class Tails:
         first, self._median, third = family.ppf([0.25, 0.5, 0.75], *shapes)
         self._spread = third - first
         self._sound: dict[float, bool] = {}
+        self._short: set[float] = set()  # the ends before which even the density gives out
 
     def to_normal(self, x: Floats) -> Floats:
-        return np.clip(self._score(x), -NORMAL_LIMIT, NORMAL_LIMIT)
+        scores = self._score(x)
+        lost = (np.abs(scores) > NORMAL_LIMIT) & (self.low < x) & (x < self.high)
+        for end in np.unique(np.where(scores[lost] > 0, self.high, self.low)):
+            if end in self._short:
+                raise ValueError(
+                    f"A value lies so far in the tail of a {self.family.name} marginal that its "
+                    "own functions give out. Use a SciPy family, or define its _sf and _pdf."
+                )
+        return np.clip(scores, -NORMAL_LIMIT, NORMAL_LIMIT)
 
     def _score(self, x: Floats) -> Floats:
         """Reach just past the limit, so that a value at the limit can be solved for."""
@@ -93,6 +102,8 @@ class Tails:
             wary._sound = {self.low: False, self.high: False}
             upper = end == self.high
             x = wary.from_normal(_PROBES if upper else -_PROBES)
+            if np.isnan(x).any():
+                self._short.add(end)
             tail = (self.family.sf if upper else self.family.cdf)(x, *self.shapes)
             self._sound[end] = np.allclose(tail, wary._mended(x, tail.copy(), end), 1e-11, 0)
         return self._sound[end]

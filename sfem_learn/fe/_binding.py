@@ -73,4 +73,6 @@ def _entry(columns: slice, law: Law | None) -> Entry:
     while isinstance(law, JointLaw) and len(law.blocks) == 1:
         law = law.blocks[0].law
     indices, sites = np.arange(columns.start, columns.stop), getattr(law, "sites", None)
-    return Entry(indices) if sites is None else Entry(indices, sites.points, sites.location)
+    return (
+        Entry(indices, sites.points, sites.location) if sites and sites.placed else Entry(indices)
+    )

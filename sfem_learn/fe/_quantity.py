@@ -114,11 +114,13 @@ class Quantity:
             for location in fitting:
                 places = mesh.p.T if location == "nodes" else centroids_and_sizes(mesh)[0]
                 if places.shape == entry.points.shape and np.allclose(
-                    places, entry.points, rtol=0, atol=1e-9 * np.ptp(mesh.p, axis=1).max()
+                    places, entry.points, rtol=0, atol=1e-5 * np.ptp(mesh.p, axis=1).max()
                 ):
                     return location
-        if entry.location is not None:
-            raise ValueError(f"{label} is a field on another mesh; build it on the problem's mesh.")
+            raise ValueError(
+                f"{label} is a field on another mesh, or on other points or in another order; "
+                "build it on the problem's mesh."
+            )
         if len(fitting) > 1:
             raise ValueError(
                 f"{label} has {size} values, and the mesh has that many elements and as many "

@@ -49,16 +49,22 @@ def unscaled(kernel: Any) -> Any:
 def length_metric(kernel: Any, points: Floats) -> Floats:
     """Return the matrix that turns rows of coordinates into multiples of the correlation length.
 
-    That is ``length_scale`` for a single kernel. For any other it is the distance along each axis
-    at which the correlation falls to 1/e.
+    That is ``length_scale`` for a single kernel, and for a sum the shortest among the terms with a
+    tenth of the variance. For any other it is the distance at which the correlation falls to 1/e.
     """
-    core, dim = unscaled(without_white(kernel)), points.shape[1]
+    core, dim = unscaled(kernel), points.shape[1]
+    extents, centre = np.ptp(points, axis=0), (points.min(axis=0) + points.max(axis=0)) / 2
+    if type(core) is kernels.Sum:
+        least = 0.1 * core.diag(points).sum()
+        parts = [
+            length_metric(k, points) for k in (core.k1, core.k2) if k.diag(points).sum() >= least
+        ]
+        return max(parts, key=lambda metric: np.sum((extents[:, None] * metric) ** 2))
     if isinstance(core, Rotated):
         axes = core._axes(dim)
         return axes @ length_metric(core.kernel, points @ axes)
     if isinstance(core, kernels.RBF | kernels.RationalQuadratic):
         return np.eye(dim) / np.ravel(core.length_scale)
-    extents, centre = np.ptp(points, axis=0), (points.min(axis=0) + points.max(axis=0)) / 2
     shares, inverse_lengths = np.geomspace(1e-5, 1, 100), np.zeros(dim)
     for axis in np.flatnonzero(extents):
         half = np.outer(shares, extents[axis] / 2 * np.eye(dim)[axis])

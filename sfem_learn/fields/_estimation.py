@@ -12,10 +12,12 @@ from .._arrays import Bools, Floats
 from .._checks import listed
 from .._warn import warn
 from ._anatomy import without_white
+from ._kriging import Kriging
 from ._readings import Readings
 
 _JITTER = 1e-10
 _STRIDE = 2.0  # in a parameter's logarithm
+_SCAN = sorted(1.5 * np.arange(-5, 6), key=abs)
 
 
 class KernelEstimate(NamedTuple):
@@ -33,11 +35,20 @@ def estimate_kernel(kernel: Any, unit: bool, readings: Readings) -> KernelEstima
     _check(kernel, names, readings)
     variance = without_white(kernel).diag(readings.points)
     scale = variance if unit else 1.0
+    scores, noise = readings.alone()
     process = GaussianProcessRegressor(
         kernel,
-        alpha=readings.noise * scale + _JITTER * variance,
+        alpha=noise * scale + _JITTER * variance,
         optimizer=partial(_maximise, np.char.endswith(names, "length_scale")),
-    ).fit(readings.points, readings.values * np.sqrt(scale))
+    ).fit(readings.points, scores * np.sqrt(scale))
+    covariance = process.kernel_(readings.points) / np.sqrt(np.outer(scale, scale)) + np.diag(noise)
+    Kriging(covariance, scores)  # for its checks
+    spread = np.sqrt(np.mean(scores**2 / (1 + noise if unit else np.diag(covariance))))
+    if not 0.2 < spread < 2:
+        warn(
+            f"The measurements spread {spread:.2g} times as widely about the mean as the field "
+            "does, which distorts the estimate. Check their units, and the marginal and the mean."
+        )
 
     theta = process.kernel_.theta
     slopes = [
@@ -67,9 +78,9 @@ def _check(kernel: Any, names: Any, readings: Readings) -> None:
         raise ValueError(f"kernel = {kernel!r} has no free parameter to estimate.")
     if len(np.unique(readings.fields)) > 1:
         raise ValueError("estimate_kernel takes the values of one field at a time.")
-    if len(readings.values) < len(names) + 2:
+    if len(readings.points) < len(names) + 2:
         raise ValueError(
-            f"{len(readings.values)} measurement(s) cannot give {len(names)} kernel parameter(s)."
+            f"{len(readings.points)} measurement(s) cannot give {len(names)} kernel parameter(s)."
         )
     low, high = kernel.bounds.T
     if (outside := (kernel.theta < low) | (kernel.theta > high)).any():
@@ -82,13 +93,14 @@ def _check(kernel: Any, names: Any, readings: Readings) -> None:
 def _maximise(
     lengths: Bools, objective: Callable[..., Any], start: Floats, bounds: Floats
 ) -> tuple[Floats, float]:
-    """Start from the best of several lengths, and go in strides.
+    """Scan the lengths, together and then singly, and go on from the best in strides.
 
-    The likelihood is flat where lengths are tiny, and one long step would end the search there.
+    The likelihood is flat where a length is tiny, and a search would end there.
     """
-    low, high = bounds.T
-    starts = [np.clip(start + k * lengths, low, high) for k in (0, -1.5, 1.5, -3, 3, -6, 6)]
-    theta = min(starts, key=partial(objective, eval_gradient=False))
+    theta, (low, high) = start, bounds.T
+    for direction in [lengths, *np.eye(len(start))[lengths & (lengths.sum() > 1)]]:
+        starts = [np.clip(theta + k * direction, low, high) for k in _SCAN]
+        theta = min(starts, key=partial(objective, eval_gradient=False))
     for _ in range(20):
         box = np.maximum(theta - _STRIDE, low), np.minimum(theta + _STRIDE, high)
         found = optimize.minimize(

@@ -34,7 +34,8 @@ class RandomField(ModalLaw):
         self.ratios, self._typical = spectrum.eigenvalues / total, total / weights.sum()
         self._least = self._held(spectrum.root, variance).min()
         if self.ratios.sum() >= 0.9:
-            advice = "which stand for little of the domain. Raise n_components, or give weights."
+            bare = ", or give their weights" if self.sites.mesh is None else ""
+            advice = f"which stand for little of the domain. Raise n_components{bare}."
             self._warn_if_below(0.5, spectrum.root, variance, advice)
         root = self._restored(spectrum.root, variance)
         super().__init__(mean, root, weights, [quantity.translation() for quantity in quantities])

@@ -1,79 +1,37 @@
 """Gaussian fields from a kernel, and perhaps measurements."""
 
-import itertools
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import listed
 from .._warn import warn
-from ..distributions._correlation import Conversion, check_correlation, labelled
-from ._anatomy import checked_kernel, length_metric, without_white
+from ._anatomy import length_metric
 from ._covariance import Covariance
 from ._elements import average_probes, element_extents, mapping_losses, warn_if_coarse
 from ._exponential import exponential_spectrum
 from ._gaussian import Gaussian, Moments, known_mapping
 from ._kriging import Kriging
 from ._nystrom import Eigenproblem
-from ._prior import InversePearson, Prior
+from ._prior import UNREACHABLE, Prior
 from ._probes import Probes, tagged
-from ._quantity import Quantity
 from ._readings import Readings
 from ._sites import Sites
 from ._spectrum import Spectrum, Truncation
-
-
-def field_prior(
-    kernel: Any, quantities: Sequence[Quantity], correlation: Any, of_field: bool
-) -> Prior:
-    """Return the latent covariance that gives the stated correlations."""
-    kernel = checked_kernel(kernel, quantities[0].sites.points)
-    if without_white(kernel) is None:
-        raise ValueError(f"kernel = {kernel!r} is white noise, which has no modes.")
-    names = [str(quantity.name) for quantity in quantities]
-    if (correlation is None) != (len(quantities) == 1):
-        raise ValueError(
-            "correlation is between several fields, given as a dict in marginal. "
-            + (f"Give it for {listed(names)}, as 0 if they are independent." if names[1:] else "")
-        )
-    marginals = [quantity.marginal for quantity in quantities if quantity.marginal is not None]
-    if not marginals:
-        return Prior(kernel, unit=False)
-    matrix = np.ones((1, 1))
-    if correlation is not None:
-        matrix = check_correlation(labelled(correlation, names)[0], len(names))
-    labels = [quantity.label("marginal") for quantity in quantities]
-    conversion = Conversion(marginals, labels, "pearson", "Truncate it.")
-    gaussian = conversion.gaussian(matrix)
-    if not of_field:
-        return Prior(kernel, True, gaussian)
-    for quantity, marginal in zip(quantities, marginals, strict=True):
-        if quantity.mean is not None and marginal.bounded:
-            raise ValueError(
-                f"kernel_of = 'field' needs a marginal of one shape everywhere, and "
-                f"{quantity.label('mean')} reshapes one that has two bounds. Use 'latent'."
-            )
-    pairs = itertools.product(range(len(names)), repeat=2)
-    links = {(f, g): InversePearson(conversion.pearson(f, g)) for f, g in pairs}
-    return Prior(kernel, True, matrix, links)
 
 
 def gaussian_of_kernel(
     prior: Prior, sites: Sites, truncation: Truncation, readings: Readings | None, verbose: bool
 ) -> Gaussian:
     metric, probes = length_metric(prior.kernel, sites.points), Probes(sites.points)
-    prior.check_definite(probes.of_fields(prior.n_fields).points)
+    covariance, lowest = _checked_covariance(prior, sites, readings)
     if sites.mesh is not None:
         extents = element_extents(sites.mesh, metric)
         warn_if_coarse(sites, extents)
         if sites.location == "average":
             probes = average_probes(sites.mesh, extents)
-    covariance = Covariance(prior) if readings is None else _conditioned(prior, readings)
-    covariance, prior = replace(covariance, verbose=verbose), covariance.prior
+    covariance = replace(covariance, verbose=verbose)
     all_probes, weights = probes.of_fields(prior.n_fields), np.tile(sites.weights, prior.n_fields)
     before = covariance.prior_variance(all_probes)
     variance = before if readings is None else covariance.variance(all_probes)
@@ -84,7 +42,8 @@ def gaussian_of_kernel(
         own = _single(single, sites, probes, _per_field(truncation, prior), variance, metric)
         spectrum = _shared(own, prior.cross)
     else:
-        noise = 0 if readings is None else 1e-12 * float(weights @ before)
+        # Modes far smaller than the negative ones that are dropped mean nothing.
+        noise = max(1e-12 * float(weights @ before), -lowest / 100 * float(weights @ variance))
         total = float(weights @ variance)
         problem = Eigenproblem(covariance, all_probes, weights, truncation, total, noise)
         spectrum = problem.solve(metric)
@@ -100,16 +59,35 @@ def gaussian_of_kernel(
     return Gaussian(spectrum.oriented(), moments, partial(_moments_at, covariance), mapping)
 
 
+def _checked_covariance(
+    prior: Prior, sites: Sites, readings: Readings | None
+) -> tuple[Covariance, float]:
+    """Return the covariance, and the share of its lowest eigenvalue on a sample of the sites."""
+    chosen = np.random.default_rng(0).permutation(len(sites.points))[: 256 // prior.n_fields + 1]
+    sample, covariance = Probes(sites.points[chosen]).of_fields(prior.n_fields), Covariance(prior)
+    if readings is not None and prior.links is not None:
+        covariance = _conditioned(prior, readings)  # which magnifies a link's negative modes
+        return covariance, prior.check_definite(covariance.matrix(sample))
+    lowest = prior.check_definite(covariance.matrix(sample))
+    if readings is not None:
+        return _conditioned(prior, readings), 0
+    white = prior.white_noise(sites.points[chosen]).mean()
+    if white > 0.01 * prior.variance(sample.points).mean():
+        warn(
+            f"The WhiteKernel, of variance {white:.2g} for z, is taken as noise of "
+            "measurements, and is no part of the field. Leave it out of kernel."
+        )
+    return covariance, lowest
+
+
 def _conditioned(prior: Prior, readings: Readings) -> Covariance:
-    """White noise in the kernel is, as in scikit-learn, an error of the readings."""
-    smooth = replace(prior, kernel=without_white(prior.kernel))
     points = tagged(readings.points, readings.fields, prior.n_fields)
-    whole, own = (p.kernel.diag(readings.points) for p in (prior, smooth))
-    white = whole / own - 1 if prior.unit else whole - own
-    matrix = Covariance(smooth).matrix(Probes(points))
-    matrix[np.diag_indices_from(matrix)] += readings.noise + white
-    kriging = Kriging(matrix, readings.values)
-    return Covariance(smooth, points[kriging.kept], kriging)
+    matrix = Covariance(prior).matrix(Probes(points)) + np.diag(prior.white_noise(readings.points))
+    if prior.links is not None and np.linalg.eigvalsh(matrix)[0] < -1e-10:
+        raise ValueError(UNREACHABLE)
+    values, noise = readings.together(np.zeros(len(points)), matrix)
+    kriging = Kriging(matrix + np.diag(noise), values)
+    return Covariance(prior, points[kriging.kept], kriging)
 
 
 def _check_variance(before: Floats, after: Floats, measured: bool) -> None:

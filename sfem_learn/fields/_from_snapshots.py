@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Floats, constant_columns
+from .._warn import warn
 from ..distributions._law import Law, Unlearned
 from ..distributions._modal import outside_fields
 from ._field import RandomField
@@ -75,17 +76,25 @@ def _scores(quantity: Quantity, values: Floats) -> Floats:
     if marginal is None:
         return scores
     # A value on the edge of its support has no finite score, and must not outweigh the rest.
-    inside = scores[(marginal.low < values) & (values < marginal.high)]
-    return np.clip(scores, inside.min(initial=0), inside.max(initial=0))
+    inside = np.where((marginal.low < values) & (values < marginal.high), scores, 0)
+    quantity.check_scores("X", values, inside)
+    return np.clip(scores, inside.min(), inside.max())
 
 
 def _conditioned(sites: Sites, mean: Floats, factor: Floats, readings: Readings) -> Moments:
     count = len(readings.points)
     columns = readings.fields * count + np.arange(count)
     seen = _interpolated(sites, np.vstack([mean, factor]), readings.points)[:, columns]
-    kriging = Kriging(seen[1:].T @ seen[1:] + np.diag(readings.noise), readings.values - seen[0])
+    covariance = seen[1:].T @ seen[1:]
+    values, noise = readings.together(seen[0], covariance)
+    kriging = Kriging(covariance + np.diag(noise), values - seen[0])
     cross = seen[1:, kriging.kept]
     axes, shares, _ = np.linalg.svd(kriging.whitened(cross.T).T, full_matrices=False)
+    if shares @ shares > len(factor) / 5:
+        warn(
+            f"{len(factor)} snapshots are too few for so many measurements: the conditioned field "
+            "is too sure of itself. Give five snapshots or more for each, or use a kernel."
+        )
     left = np.sqrt(np.where(shares < 1 - 1e-12, 1 - shares**2, 0))
     return mean + cross @ kriging.mean_weights @ factor, factor - axes * (1 - left) @ (
         axes.T @ factor

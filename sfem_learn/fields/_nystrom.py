@@ -38,11 +38,8 @@ class Eigenproblem:
     noise: float
 
     def solve(self, metric: Floats) -> Spectrum:
-        n, cloud = len(self.probes), self.probes.points
-        if n <= _ALWAYS_DENSE and len(cloud) <= 2 * MOST_POINTS:
+        if len(self.probes) <= _ALWAYS_DENSE and len(self.probes.points) <= 2 * MOST_POINTS:
             return self._dense()
-        if n > _MAX_DENSE:
-            self.truncation.check_affordable(self.truncation.count or 1, _MAX_DENSE // 4)
         return self._by_landmarks(metric)
 
     def _dense(self) -> Spectrum:
@@ -55,6 +52,7 @@ class Eigenproblem:
         return self._spectrum(values, vectors / scale * np.sqrt(values), self.probes.points, sums)
 
     def _by_landmarks(self, metric: Floats) -> Spectrum:
+        self._check_affordable(self.truncation.count or 1)
         masses = self.probes.spread(self.weights[:, None])[:, 0]
         clusters = Clusters(self.probes.points, masses, metric)
         count, size, change = self.truncation.count or 1, _FIRST_LANDMARKS // 2, np.inf
@@ -72,13 +70,15 @@ class Eigenproblem:
             else:
                 # Too many for a matrix: the last modes, lumped, make one step of the power method.
                 sums = self._lumped(members, root)
-            earlier, (values, root, sums) = values, self._best_of(landmarks, sums)
+            earlier, root = values, np.zeros((0, 0))  # free it for the next
+            values, root, sums = self._best_of(landmarks, sums)
             count = self.truncation.needed(values, self.total)
+            enough = count <= len(values) or self.truncation.count is not None
+            count = min(count, len(values))  # more landmarks make up part of a shortfall
             judged = min(count, int(np.count_nonzero(values > 1e-9 * values[0] + self.noise)))
             if size <= _MAX_DENSE:
                 # Landmarks too far apart to be correlated give steady eigenvalues, and wrong ones.
                 resolved = bool(np.all(coarse[:judged] < 1.5 * values[:judged]))
-            enough = count <= len(values) or self.truncation.count is not None
             if enough and judged <= len(earlier) and (resolved or size > _MAX_DENSE):
                 change = np.abs(earlier[:judged] / values[:judged] - 1).max(initial=0)
         self._warn(values, change if resolved else np.inf)
@@ -94,19 +94,18 @@ class Eigenproblem:
                 trace / float(masses @ self.covariance.prior.variance(landmarks))
             )
 
-        def wanted(leading: Floats) -> int:
-            return max(self.truncation.needed(leading, trace), least)
-
         def spare(leading: Floats) -> int:
-            count = wanted(leading)
-            if len(self.probes) > _MAX_DENSE and len(leading) < len(matrix):
-                self.truncation.check_affordable(count, _MAX_DENSE // 4)
-            return count + count // 4 + 8
+            self._check_affordable(count := self.truncation.needed(leading, trace))
+            return max(count, least) * 5 // 4 + 8
 
         values, vectors = leading_pairs(matrix, spare, tolerance=1e-3)
-        if len(self.probes) > _MAX_DENSE:
-            self.truncation.check_affordable(wanted(values), _MAX_DENSE // 4)
-        return values, vectors * scale, wanted(values)
+        real = max(np.count_nonzero(values > self.noise), 1)
+        count = max(self.truncation.needed(values, trace), least)
+        return values, vectors[:, :real] * scale, count
+
+    def _check_affordable(self, count: int) -> None:
+        most = _MAX_DENSE // 4 if len(self.probes) > _MAX_DENSE else _MAX_DENSE
+        self.truncation.check_affordable(count, most)
 
     def _lumped(self, members: sparse.csr_array, root: Floats) -> Floats:
         sums = np.empty((members.shape[0], root.shape[1]))

@@ -55,6 +55,19 @@ class Quantity:
         scale = (mean - bound) / (own - bound)
         return Translation(marginal, shift=bound * (1 - scale), scale=scale)
 
+    def leaning(self) -> Floats:
+        """Return the shift of the normal score at each site, which only two bounds call for."""
+        return np.broadcast_to(self.translation().centre, len(self.sites.points))
+
+    def check_scores(self, label: str, values: Floats, scores: Floats) -> None:
+        """Refuse rows whose scores are so far out that they may have hit their limit."""
+        if (far := np.abs(scores) > 30).any():
+            raise ValueError(
+                f"{label} holds {values[far][0]:g}, which {self.label('marginal')} all but never "
+                f"takes. Check the units, and rows {listed(np.unique(np.nonzero(far)[0]))} for "
+                "void values."
+            )
+
     def _mean(self, points: Floats | None) -> Floats:
         if callable(self.mean):
             places = self.sites.points if points is None else points

@@ -1,13 +1,16 @@
 """A user's measurements, as readings of the Gaussian fields."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from .._arrays import Floats, Ints
 from .._checks import check_floats, listed
+from .._warn import warn
+from ._errors import Errors
 from ._quantity import Quantity
 from ._sites import check_points
 
@@ -16,12 +19,48 @@ MAX_READINGS = 5_000
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """``(m, dim)`` points, and for each its field's number, its value and its error's variance."""
+    """``(m, dim)`` points, the number of each one's field, and their values in runs."""
 
     points: Floats
     fields: Ints
-    values: Floats
-    noise: Floats
+    parts: Sequence[Errors]
+
+    def alone(
+        self, mean: Floats | float = 0, variance: Floats | float = 1
+    ) -> tuple[Floats, Floats]:
+        """Return the scores and their errors' variances, given this much else about each score."""
+        edges = np.cumsum([len(part.values) for part in self.parts])[:-1]
+        priors = (np.split(np.broadcast_to(x, len(self.points)), edges) for x in (mean, variance))
+        pairs = [p.equivalent(*prior) for p, *prior in zip(self.parts, *priors, strict=True)]
+        values, noise = np.hstack(pairs)
+        return values, noise
+
+    def together(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """Return the same for scores of this joint law, letting the readings inform each other."""
+        variance = np.maximum(np.diag(covariance), 1e-12)
+        values, noise = self.alone(mean, variance)
+        if not any(part.noise.any() and part.translation.marginal for part in self.parts):
+            return values, noise
+        for _ in range(50):
+            factor = linalg.cholesky(covariance + np.diag(noise + 1e-9 * variance), lower=True)
+            root = linalg.lapack.dtrtri(factor, lower=True)[0]
+            left = 1 / np.sum(root**2, axis=0)  # of each reading, given the others
+            expected = values - left * (root.T @ (root @ (values - mean)))
+            doubt = np.maximum(left - noise, 1e-9 * variance)
+            fresh, error = self.alone(expected, doubt)
+            # How far each score's posterior would move, in its own standard deviations.
+            old, new = doubt / (doubt + noise), doubt / (doubt + error)
+            moves = (new * (fresh - expected) - old * (values - expected)) / np.sqrt(doubt)
+            if (change := max(np.abs(moves).max(), np.abs(new - old).max())) < 1e-3:
+                return fresh, error
+            share = np.divide(noise, noise + error, out=np.ones(len(noise)), where=noise > 0)
+            values, noise = values + share * (fresh - values), 2 * share * error  # half a step
+        if change > 0.05:
+            warn(
+                "The measurements' noise is so large, for this marginal, that the conditioned "
+                "field is far from a mapped Gaussian one. Its mean and spread are rough."
+            )
+        return values, noise
 
 
 def latent_readings(measurements: Any, quantities: Sequence[Quantity]) -> Readings | None:
@@ -32,28 +71,33 @@ def latent_readings(measurements: Any, quantities: Sequence[Quantity]) -> Readin
         isinstance(item, tuple) and len(item) == 3 for item in measurements
     ):
         raise TypeError("measurements must be a list of (points, values, noise); see condition.")
-    names, parts = [quantity.name for quantity in quantities], []
+    names, places, fields, parts = [quantity.name for quantity in quantities], [], [], []
     for given, values, noise in measurements:
         points = check_points("points", given, quantities[0].sites.points.shape[1])
         by_name = _by_name(values, names)
-        noises = noise if isinstance(noise, Mapping) else dict.fromkeys(by_name, noise)
-        if not set(noises) <= set(by_name):
+        noises = {key: noise[key] for key in _keys(noise)} or dict.fromkeys(by_name, noise)
+        if set(noises) != set(by_name):
             raise ValueError(f"noise names {listed(noises)}, but values has {listed(by_name)}.")
         for name, own in by_name.items():
-            field = names.index(name)
-            latent = _latent(quantities[field], points, own, noises.get(name, 0))
-            parts.append((points, np.full(len(points), field), *latent))
-    if (count := sum(len(part[0]) for part in parts)) > MAX_READINGS:
+            places.append(points)
+            fields += [names.index(name)] * len(points)
+            parts.append(_checked(quantities[fields[-1]], points, own, noises[name]))
+    if len(fields) > MAX_READINGS:
         raise ValueError(
-            f"There are {count:,} measurements and the limit is {MAX_READINGS:,}. Thin them out: "
-            "readings far closer than the correlation length add little."
+            f"There are {len(fields):,} measurements and the limit is {MAX_READINGS:,}. Thin them "
+            "out: readings far closer than the correlation length add little."
         )
-    return Readings(*(np.concatenate(c) for c in zip(*parts, strict=True))) if parts else None
+    return Readings(np.vstack(places), np.array(fields), parts) if parts else None
+
+
+def _keys(table: Any) -> list[str]:
+    """Return the names in a dict, a DataFrame or a Series."""
+    return [key for key in getattr(table, "keys", list)() if isinstance(key, str)]
 
 
 def _by_name(values: Any, names: list[str | None]) -> dict[Any, Any]:
-    keys = list(getattr(values, "columns", values if isinstance(values, Mapping) else []))
-    if not keys and len(names) == 1:
+    keys = _keys(values)
+    if len(names) == 1 and (not keys or np.ndim(values) == 1):
         return {names[0]: values}
     if names == [None]:
         raise TypeError("values must be a flat array, one value for each point.")
@@ -62,8 +106,7 @@ def _by_name(values: Any, names: list[str | None]) -> dict[Any, Any]:
     return {key: values[key] for key in keys}
 
 
-def _latent(quantity: Quantity, points: Floats, values: Any, noise: Any) -> tuple[Floats, Floats]:
-    """Return normal scores, and their errors' variances by the map's slope at each value."""
+def _checked(quantity: Quantity, points: Floats, values: Any, noise: Any) -> Errors:
     label = quantity.label("values")
     values = np.atleast_1d(check_floats(label, values, "numbers"))
     noise = check_floats(quantity.label("noise"), noise, "numbers")
@@ -74,18 +117,14 @@ def _latent(quantity: Quantity, points: Floats, values: Any, noise: Any) -> tupl
             f"{quantity.label('noise')} must be a standard deviation, 0 or more, or one for each "
             f"of the {len(points)} values."
         )
-    marginal = quantity.marginal
+    marginal, translation = quantity.marginal, quantity.translation(points)
     low, high = (-np.inf, np.inf) if marginal is None else (marginal.low, marginal.high)
-    if len(rows := np.flatnonzero(~((low < values) & (values < high)))):
+    least, most = values - 5 * noise, values + 5 * noise
+    if len(rows := np.flatnonzero(~((low < most) & (least < high)))):
         raise ValueError(
             f"{label} holds {values[rows[0]]:g}, but must lie strictly between {low:g} and "
-            f"{high:g}. Leave out or correct rows {listed(rows)}."
+            f"{high:g}, up to its noise. Leave out or correct rows {listed(rows)}."
         )
-    translation = quantity.translation(points)
-    scores = translation.to_latent(values)
-    if marginal is not None and len(rows := np.flatnonzero(np.abs(scores) > 30)):
-        raise ValueError(
-            f"{label} holds {values[rows[0]]:g}, which the field all but never takes. Check the "
-            f"units, and rows {listed(rows)} for void values."
-        )
-    return scores, (noise * translation.slope(values)) ** 2
+    if marginal is not None:
+        quantity.check_scores(label, values, np.clip(0, *map(translation.to_latent, (least, most))))
+    return Errors(translation, values, noise + 0 * values)

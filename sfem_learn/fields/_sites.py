@@ -30,6 +30,7 @@ class Sites:
     weights: Floats
     location: str | None = None
     mesh: Any = None
+    placed: bool = True  # False if the points only number the columns of some data
 
     def interpolation(self, points: Floats) -> sparse.csr_array:
         """Return the map from values at the sites to those at points within the domain."""

@@ -89,7 +89,7 @@ class Truncation:
         if self.fraction is not None and share < self.fraction * (1 - 1e-12):
             raise ValueError(
                 f"n_components = {self.fraction} cannot be reached: only {share:.4f} of the "
-                "variance is correlated in space. Lower it, or take the white noise out of kernel."
+                "variance is correlated in space. Lower it, or take the nugget out of kernel."
             )
 
     def needed(self, leading: Floats, total: float) -> int:
