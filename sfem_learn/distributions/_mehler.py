@@ -42,13 +42,13 @@ def hermite_series(marginal: Marginal, centre: float, label: str, advice: str) -
         raise ValueError(
             f"{label} has no finite variance, so its Pearson correlation is undefined. {advice}"
         )
-    low, median, high = marginal.from_normal(centre + np.array([-1.0, 0, 1]))
+    low, median, high = marginal.from_normal(centre + np.array([-1.0, 0, 1])).tolist()
 
     def variable(u: Floats) -> Floats:
         return (marginal.from_normal(centre + u) - median) / (high - low)
 
     ends = [_reach(variable, side) for side in (-1, 1)]
-    if np.isnan(ends).any():
+    if math.isnan(sum(ends)):
         raise ValueError(f"{label} has too heavy a tail for Pearson's correlation. {advice}")
     u, weights, x = _adapted_rule(variable, ends[0], ends[1], 4 * math.ulp(median) / (high - low))
     previous = np.sqrt(weights / weights.sum())
@@ -60,7 +60,7 @@ def hermite_series(marginal: Marginal, centre: float, label: str, advice: str) -
         previous, current = current, (u * current - np.sqrt(k) * previous) / np.sqrt(k + 1)
         if k % _BATCH == 0 and series @ series > 1 - 1e-13:
             return series[: k + 1]
-    return np.append(series, np.sqrt(max(1 - series @ series, 0)))
+    return np.append(series, np.sqrt(np.maximum(1 - series @ series, 0)))
 
 
 def _reach(variable: Callable[[Floats], Floats], side: int) -> float:

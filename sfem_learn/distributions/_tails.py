@@ -135,7 +135,9 @@ class Tails:
             return self._median + sign * self._spread * np.sinh(y)
 
         def excess(y: Floats, target: Floats) -> Floats:
-            return sign * (self._score(place(y)) - target)
+            x = place(y)
+            miss, grain = self._score(x) - target, np.spacing(np.abs(x)) / np.abs(end - x)
+            return sign * miss * (np.abs(miss) > np.minimum(grain / 2, 0.01))  # x can do no better
 
         near, far, short = np.full(u.shape, -1e-3), np.ones(u.shape), np.arange(len(u))
         while len(short := short[(excess(far[short], u[short]) < 0) & (far[short] < 700)]):
