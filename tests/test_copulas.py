@@ -106,15 +106,24 @@ def test_maps_and_densities_agree_with_openturns(copula):
     X = ours.sample(40, random_state=0)
     V = np.column_stack([m.cdf(x) for m, x in zip(ours.marginals_, X.T, strict=True)])
     expected = [copula.computeSequentialConditionalCDF(v) for v in V]
-    assert_allclose(special.ndtr(ours.transform(X)), expected, atol=1e-11)
+    integrated = isinstance(copula, ot.StudentCopula)  # OpenTURNS is less exact; see the next test
+    assert_allclose(special.ndtr(ours.transform(X)), expected, 0, 1e-8 if integrated else 1e-14)
     assert_allclose(ours.score_samples(X), np.ravel(theirs.computeLogPDF(X)), atol=1e-10)
     assert_allclose(ours.copula_.logpdf(V), np.ravel(copula.computeLogPDF(V)), atol=1e-10)
-    integrated = copula.getDimension() > 2
     assert_allclose(
         ours.copula_.cdf(V[:3]),
         np.ravel(copula.computeCDF(V[:3])),
-        atol=2e-4 if integrated else 1e-14,
+        atol=2e-5 if copula.getDimension() > 2 else 1e-14,
     )
+
+
+def test_students_third_variable_by_the_conditional_law():
+    x = stats.multivariate_t(shape=MATRIX, df=4.5, seed=0).rvs(40)
+    inverse = np.linalg.inv(MATRIX[:2, :2])
+    gain, distance = inverse @ MATRIX[2, :2], np.sum(x[:, :2] @ inverse * x[:, :2], axis=1)
+    scale = np.sqrt((4.5 + distance) / 6.5 * (1 - gain @ MATRIX[2, :2]))
+    U = CopulaTransformer(stats.t(4.5), StudentCopula(MATRIX, 4.5)).fit().transform(x)
+    assert_allclose(special.ndtr(U[:, 2]), stats.t(6.5, x[:, :2] @ gain, scale).cdf(x[:, 2]), 1e-11)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -290,6 +290,13 @@ def test_new_points_give_the_field_that_a_finer_mesh_gives(marginal):
         coarse.inverse_transform(U, np.eye(2))
 
 
+def test_progress_is_shown_on_request(monkeypatch, capsys):
+    monkeypatch.setattr("sfem_learn.fields._covariance._PATIENCE", 0)
+    for verbose in (False, True):
+        KLTransformer(np.linspace(0, 1, 30), RBF(), verbose=verbose).fit()
+        assert ("covariance" in capsys.readouterr().err) == verbose
+
+
 def test_a_changed_kernel_does_not_reach_a_fitted_field():
     kernel = RBF(0.3)
     kl = KLTransformer(np.linspace(0, 1, 30), kernel, 4).fit()

@@ -44,8 +44,9 @@ class Marginal(Law):
         return self._scores.to_normal(np.clip((X - self._location) / self._scale, low, high))
 
     def from_normal(self, U: Floats) -> Floats:
-        X = self._location + self._scale * self._scores.from_normal(U)
-        return np.clip(X, self.low, self.high)
+        X = self._scores.from_normal(U) * self._scale
+        X += self._location
+        return X
 
     def slope(self, X: Floats) -> Floats:
         """Return the derivative of the normal score by the value."""

@@ -111,7 +111,7 @@ class _Interpolated:
                 x[part][own], sound[part][own] = self._looked_up(flat[part][own], int(zone))
         if not sound.all():
             x[~sound] = self._tails.from_normal(flat[~sound])
-        return x.reshape(u.shape)
+        return np.clip(x, self._tails.low, self._tails.high).reshape(u.shape)
 
     def _looked_up(self, u: Floats, zone: int) -> tuple[Floats, Bools]:
         start, count = -_CORE, round(2 * _CORE / _STEP)

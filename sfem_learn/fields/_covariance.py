@@ -13,6 +13,7 @@ from ._prior import Prior
 from ._probes import Probes
 
 _ENTRIES = 2**17  # kernels make several temporaries, which should stay in the processor's cache
+_PATIENCE = 1  # seconds before a progress bar appears
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,4 +84,8 @@ class Covariance:
 
     def _chunks(self, probes: Probes, width: int) -> Iterable[slice]:
         chunks = list(probes.chunks(_ENTRIES // max(width, 1)))
-        return tqdm(chunks, desc="covariance", delay=1, leave=False) if self.verbose else chunks
+        return (
+            tqdm(chunks, desc="covariance", delay=_PATIENCE, leave=False)
+            if self.verbose
+            else chunks
+        )
