@@ -134,6 +134,14 @@ def test_a_problem_refuses_a_field_on_its_nodes_in_another_order():
         ForwardModel(Poisson(mesh), fields[1]).predict(row)
 
 
+def test_bare_points_may_be_rounded_but_a_mesh_must_be_the_same():
+    mesh, row = skfem.MeshLine(np.linspace(0, 1, 7)), np.ones((1, 7))
+    rounded = KLTransformer(mesh.p.T.round(6), RBF(), 2)
+    assert_allclose(ForwardModel(Poisson(mesh, at=0.5), rounded).predict(row), 0.125)
+    with pytest.raises(ValueError, match="another mesh"):
+        ForwardModel(Poisson(mesh), KLTransformer(mesh.scaled(1 + 1e-6), RBF(), 2)).predict(row)
+
+
 def test_a_problem_takes_each_of_several_fields_by_name():
     mesh = skfem.MeshLine(np.linspace(0, 1, 9))
     kl = KLTransformer(mesh, RBF(0.4), 4, SOIL, "centroids", correlation=0.3, mean={"phi": 2})

@@ -111,10 +111,11 @@ class Quantity:
                 f"{counts['centroids']} elements, or one for each of its {counts['nodes']} nodes."
             )
         if entry.points is not None:
+            slack = 1e-9 if entry.location else 1e-5  # bare points may come from a rounded file
             for location in fitting:
                 places = mesh.p.T if location == "nodes" else centroids_and_sizes(mesh)[0]
                 if places.shape == entry.points.shape and np.allclose(
-                    places, entry.points, rtol=0, atol=1e-5 * np.ptp(mesh.p, axis=1).max()
+                    places, entry.points, rtol=0, atol=slack * np.ptp(mesh.p, axis=1).max()
                 ):
                     return location
             raise ValueError(
