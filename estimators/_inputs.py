@@ -14,6 +14,7 @@ from sfem_learn._checks import (
     check_choice,
     check_count,
     check_generator,
+    check_keys,
     check_number,
     is_number,
     listed,
@@ -144,12 +145,6 @@ def declare(inputs: Any, n_features: int | None, label: str = "inputs") -> Joint
 
 def is_list(candidate: Any) -> bool:
     return isinstance(candidate, Sequence) and not isinstance(candidate, str) and len(candidate) > 0
-
-
-def check_keys(entries: Mapping[Any, Any], label: str) -> list[str]:
-    if not entries or not all(isinstance(key, str) and key for key in entries):
-        raise ValueError(f"{label} needs entries with text names; got the keys {listed(entries)}.")
-    return list(entries)
 
 
 def fit_law(estimator: Any, declared: JointLaw, X: Any) -> tuple[JointLaw, Any]:

@@ -1,7 +1,7 @@
 """Checks of single arguments, with errors that name the argument and its value."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -55,6 +55,12 @@ def check_floats(name: str, value: Any, expected: str, advice: str = "") -> Floa
         return np.array(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be {expected}; got {value!r}. {advice}".strip()) from error
+
+
+def check_keys(entries: Mapping[Any, Any], label: str) -> list[str]:
+    if not entries or not all(isinstance(key, str) and key for key in entries):
+        raise ValueError(f"{label} needs entries with text names; got the keys {listed(entries)}.")
+    return list(entries)
 
 
 def check_generator(random_state: Any) -> np.random.Generator:

@@ -67,9 +67,7 @@ def fit_nataf(marginals: Sequence[Marginal], names: Sequence[str] | None, X: Flo
     check_marginals(marginals, X, names)
     check_ties(X, names)
     # A reading on the edge of its support has no finite score, and must not outweigh the rest.
-    inside = (np.array([m.low for m in marginals]) < X) & (
-        np.array([m.high for m in marginals]) > X
-    )
+    inside = np.column_stack([m.interior(x) for m, x in zip(marginals, X.T, strict=True)])
     furthest = np.abs(np.where(inside, Z, 0)).max(axis=0)
     return Dependent(
         marginals, GaussianCopula(estimate_correlation(np.clip(Z, -furthest, furthest)))

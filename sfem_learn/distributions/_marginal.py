@@ -62,6 +62,10 @@ class Marginal(Law):
         slack = min(ROUNDING * size, 1e-3 * (self.high - self.low))
         return (self.low - slack > X) | (self.high + slack < X)
 
+    def interior(self, X: Floats) -> Bools:
+        """Flag the values strictly within the bounds: those that have a finite normal score."""
+        return (self.low < X) & (self.high > X)
+
     def quadrature(self) -> tuple[Floats, Floats, Floats]:
         """Return nodes ``u``, values ``x(u)`` and weights for expectations.
 

@@ -76,7 +76,7 @@ def _scores(quantity: Quantity, values: Floats) -> Floats:
     if marginal is None:
         return scores
     # A value on the edge of its support has no finite score, and must not outweigh the rest.
-    inside = np.where((marginal.low < values) & (values < marginal.high), scores, 0)
+    inside = np.where(marginal.interior(values), scores, 0)
     quantity.check_scores("X", values, inside)
     return np.clip(scores, inside.min(), inside.max())
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import interpolate
 
 from .._arrays import Floats
-from .._checks import check_floats, listed
+from .._checks import check_floats, check_keys, listed
 from ..distributions._marginal import Marginal
 from ..distributions._modal import Translation
 from ..fe._quantity import evaluate
@@ -39,7 +39,7 @@ class Quantity:
         mean = self._mean(points)
         if marginal is None:
             return Translation(None, shift=mean)
-        for value in mean[~((marginal.low < mean) & (mean < marginal.high))]:
+        for value in mean[~marginal.interior(mean)]:
             raise ValueError(
                 f"{self.label('mean')} reaches {value:g}, but must lie within the marginal's "
                 f"bounds ({marginal.low:g}, {marginal.high:g}). A function gets the coordinates "
@@ -96,8 +96,7 @@ def field_quantities(marginal: Any, mean: Any, sites: Sites) -> list[Quantity]:
     if not isinstance(marginal, Mapping):
         law = None if marginal is None else Marginal(marginal)
         return [Quantity(None, law, _checked_mean(mean, "mean", sites), sites)]
-    if not marginal or not all(isinstance(name, str) and name for name in marginal):
-        raise ValueError(f"marginal needs entries with text names; got {listed(marginal)}.")
+    check_keys(marginal, "marginal")
     means = {} if mean is None else mean
     if not isinstance(means, Mapping) or not set(means) <= set(marginal):
         raise ValueError(f"mean must be a dict with some of the fields' names, {listed(marginal)}.")
