@@ -1,9 +1,12 @@
 """The estimators of sfem-learn. Import them from ``sfem_learn.estimators``."""
 
+from ._adaptive import AdaptiveReliability
 from ._compare import compare_reliability
 from ._copula import CopulaTransformer
 from ._form import FORM
 from ._forward import ForwardModel
+from ._hybrid import HybridReliability
+from ._importance_sampling import ImportanceSampling
 from ._input_space import InputSpace
 from ._inverse import Inverse
 from ._kl import KLTransformer
@@ -11,12 +14,19 @@ from ._monte_carlo import MonteCarlo
 from ._multi_element import MultiElementPCERegressor
 from ._nataf import NatafTransformer
 from ._pce import PCERegressor
+from ._predictive import PredictiveReliability
 from ._sobol import SobolAnalyzer
+from ._sorm import SORM
+from ._subset import SubsetSimulation
 
 __all__ = [
     "FORM",
+    "SORM",
+    "AdaptiveReliability",
     "CopulaTransformer",
     "ForwardModel",
+    "HybridReliability",
+    "ImportanceSampling",
     "InputSpace",
     "Inverse",
     "KLTransformer",
@@ -24,6 +34,8 @@ __all__ = [
     "MultiElementPCERegressor",
     "NatafTransformer",
     "PCERegressor",
+    "PredictiveReliability",
     "SobolAnalyzer",
+    "SubsetSimulation",
     "compare_reliability",
 ]

@@ -3,14 +3,21 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from sfem_learn._table import Table
 
 from ._base import is_fitted
-from ._reliability import ReliabilityEstimator
+from ._reliability import FORMATS, ReliabilityEstimator
+
+_SLACK = 1.2  # the factor beyond an interval from which a difference is pointed out
 
 
 def compare_reliability(methods: Iterable[Any] | Mapping[str, Any]) -> Table:
     """Set reliability methods side by side.
+
+    Notes below the table name each method that did not converge, and each that lies more than
+    20 % outside the narrowest interval.
 
     Parameters
     ----------
@@ -54,11 +61,30 @@ def compare_reliability(methods: Iterable[Any] | Mapping[str, Any]) -> Table:
             "interval": [getattr(method, "pf_interval_", None) for method in fitted],
             "calls": [method.n_calls_ for method in fitted],
         },
-        {
-            "Pf": "{:.3e}".format,
-            "beta": "{:.3f}".format,
-            "interval": "[{0[0]:.2e}, {0[1]:.2e}]".format,
-            "calls": "{:,}".format,
-        },
-        [f"{label} did not converge." for label, method in labelled if not method.converged_],
+        FORMATS,
+        [f"{label} did not converge." for label, method in labelled if not method.converged_]
+        + _disagreements(labelled),
     )
+
+
+def _disagreements(labelled: list[tuple[str, Any]]) -> list[str]:
+    """Hold each method against the converged one whose interval is narrowest, or else any."""
+    bounded = [pair for pair in labelled if getattr(pair[1], "pf_interval_", (0, 0))[1] > 0]
+    if not bounded:
+        return []
+    judge, best = max(
+        bounded, key=lambda pair: (pair[1].converged_, np.divide(*pair[1].pf_interval_))
+    )
+    notes = []
+    for label, method in labelled:
+        low, high = getattr(method, "pf_interval_", (method.pf_, method.pf_))
+        above, below = low > _SLACK * best.pf_interval_[1], _SLACK * high < best.pf_interval_[0]
+        if method.converged_ and (above or below):
+            size = f"{method.pf_ / best.pf_:.2g} times" if best.pf_ else "far above"
+            cause = "One may have missed a region of failure, or rest on a poor surrogate."
+            if not hasattr(method, "pf_interval_"):
+                cause = "The limit state may be curved, or have other design points."
+            notes.append(
+                f"{label} and {judge} disagree: the first Pf is {size} the second. {cause}"
+            )
+    return notes

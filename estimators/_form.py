@@ -1,17 +1,21 @@
 """The first-order reliability method."""
 
-import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import special
+from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
+from sfem_learn._arrays import Floats
 from sfem_learn._checks import check_count, check_number
+from sfem_learn._table import Table
 from sfem_learn.distributions._joint import JointLaw
-from sfem_learn.reliability._form import find_design_point
+from sfem_learn.reliability._form import Analysis, Form
 from sfem_learn.reliability._limit_state import LimitState
+from sfem_learn.reliability._partial_factors import partial_factors
 
+from ._models import gradient_of
 from ._reliability import ReliabilityEstimator
 
 
@@ -19,12 +23,12 @@ class FORM(ReliabilityEstimator):
     """The first-order reliability method: ``Pf ≈ Φ(-β)``.
 
     ``β`` is the distance from the origin of standard normal space to the nearest point of
-    ``limit_state = 0``. The result is exact if the limit state is a plane there. It has no error
-    estimate, so check it by sampling: it warns of strong curvature and of some signs of further
-    design points, but cannot see a separate region of failure.
+    ``limit_state = 0``, the design point. The result is exact if the limit state is a plane there.
+    Where there are several design points, or faces that meet in a corner, ``pf_`` is that of all
+    their planes together. It has no error estimate, so check it by sampling.
 
     An iteration costs a call for each standard normal variable, sent as one batch, and one or
-    more for the line search. A last batch checks the slopes and the curvature.
+    more for the line search. Two last batches check the point and look for others.
 
     Parameters
     ----------
@@ -32,22 +36,38 @@ class FORM(ReliabilityEstimator):
         Of ``(n, n_features)`` physical values. Failure is a value of at most 0.
     inputs
         As for ``InputSpace``.
-    step : float, default=1e-4
-        Of the finite differences, in standard deviations. For a solver that prints six digits,
-        use ``step=1e-2, tol=1e-2``.
-    tol : float, default=1e-4
-        On the design point, in standard deviations. The error of ``β`` is about its square.
+    system : {"series", "parallel"}, optional
+        For a limit state that returns a column for each component. A series system fails if any
+        component does, and a parallel one if all do.
+    gradient : callable, optional
+        Returns the ``(n, n_features)`` derivatives by the physical values, or for a system
+        ``(n, n_components, n_features)``. By default ``limit_state.gradient``, if there is one.
+        Each row counts as a call.
+    n_probes : int, default=8
+        The most runs that look for a further design point, each time one is found. They lie a
+        little beyond ``β`` in each variable. 0 stops at the first point of each component.
+    step : float, optional
+        Of the finite differences, in standard deviations. By default it follows from the noise in
+        the solver's digits, which four runs measure: 1e-4 for doubles, about 1e-2 for six digits.
+    tol : float, optional
+        On the design point, in standard deviations; by default about ``step``. The error of ``β``
+        is about its square.
     max_iter : int, default=50
+        For each search.
     verbose : bool, default=False
         Show the progress.
 
     Attributes
     ----------
     pf_, beta_ : float
-        ``beta_`` is negative if the median inputs fail. Both are NaN if the search ended far
-        from the limit state.
+        ``beta_`` is that of the nearest point, and negative if the median inputs fail. All results
+        are NaN if the search ended far from the limit state.
     design_point_ : ndarray of shape (n_features,)
         The most likely failure, in physical units.
+    design_point_u_ : ndarray of shape (n_components,)
+        The same in standard normal space.
+    design_points_, betas_ : ndarray of shape (n_points, n_features) and (n_points,)
+        All that were found, nearest first.
     importance_ : ndarray of shape (n_inputs,)
         The squared direction cosines of the design point, summed over each input. They add to 1.
     input_names_ : ndarray of str
@@ -63,6 +83,10 @@ class FORM(ReliabilityEstimator):
     >>> form = FORM(lambda X: X[:, 0] - X[:, 1], inputs).fit()
     >>> round(form.beta_, 6), form.importance_.round(6)
     (3.0, array([0.64, 0.36]))
+    >>> form.partial_factors({"R": 18.42})
+    input        role  characteristic  design  factor
+    R      resistance           18.42    15.4   1.196
+    S            load              10    15.4   1.540
     """
 
     def __init__(
@@ -70,31 +94,102 @@ class FORM(ReliabilityEstimator):
         limit_state: Any,
         inputs: Any,
         *,
-        step: float = 1e-4,
-        tol: float = 1e-4,
+        system: str | None = None,
+        gradient: Any = None,
+        n_probes: int = 8,
+        step: float | None = None,
+        tol: float | None = None,
         max_iter: int = 50,
         verbose: bool = False,
     ) -> None:
         self.limit_state = limit_state
         self.inputs = inputs
+        self.system = system
+        self.gradient = gradient
+        self.n_probes = n_probes
         self.step = step
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
 
-    def _estimate(self, g: LimitState, law: JointLaw) -> str:
-        step, tol = check_number("step", self.step, 0, 1), check_number("tol", self.tol, 0, 1)
+    def partial_factors(self, characteristic: Mapping[str, float] | None = None) -> Table:
+        """Return the factors that take characteristic values to the design point.
+
+        A load's is ``design / characteristic`` and a resistance's the inverse. They belong to this
+        design's own ``β``. Fields and constants have none.
+
+        Parameters
+        ----------
+        characteristic : dict, optional
+            Values by column name. Those left out are the means.
+
+        Returns
+        -------
+        Table
+            With the columns "input", "role", "characteristic", "design" and "factor".
+        """
+        check_is_fitted(self)
+        if not self.converged_:
+            raise ValueError(f"The search did not converge: {self._failure_}.")
+        return partial_factors(self._law_, self._analysis_, characteristic)
+
+    def _gradient(self, law: JointLaw) -> Callable[[Floats], Any] | None:
+        if self.gradient is not None and not callable(self.gradient):
+            raise TypeError(f"gradient must be a function of X; got {self.gradient!r:.200}.")
+        return gradient_of(self.limit_state, law.names) if self.gradient is None else self.gradient
+
+    def _estimate(self, g: LimitState) -> str:
+        found = self._search(g)
+        self._describe(found)
+        self.pf_ = found.probability()
+        curved = any(point.curved for point in found.points)
+        self._doubt(["the limit state is strongly curved at the design point"] * curved)
+        return found.failure
+
+    def _search(self, g: LimitState) -> Analysis:
+        step, tol = (
+            None if value is None else check_number(name, value, 0, 1)
+            for name, value in (("step", self.step), ("tol", self.tol))
+        )
         max_iter = check_count("max_iter", self.max_iter)
+        n_probes = check_count("n_probes", self.n_probes, 0)
         with tqdm(desc="FORM", unit="step", disable=not self.verbose) as progress:
-            point = find_design_point(g, step, tol, max_iter, progress.update)
-        self.beta_, self.pf_ = point.beta, float(special.ndtr(-point.beta))
-        self.n_iter_ = point.n_iter
-        self.design_point_ = law.from_normal(point.beta * point.alpha[None])[0]
+            found = Form(g, step, tol, max_iter, progress.update).solve(n_probes)
+        if g.gradient is not None and not found.exact and not found.failure:
+            self._doubts_.append(
+                "The search stalled on the model's gradient, and went on with finite differences. "
+                "Check that it is the derivative of limit_state, by the physical values."
+            )
+        return found
+
+    def _describe(self, found: Analysis) -> None:
+        law, self._analysis_, self.n_iter_ = self._law_, found, found.n_iter
+        U = np.reshape([point.u for point in found.points], (-1, law.n_components))
+        self.betas_ = found.sign * np.linalg.norm(U, axis=1)
+        if found.points:
+            self.design_points_, alpha = law.from_normal(U), found.points[0].alpha
+            self.beta_, self.design_point_u_ = float(self.betas_[0]), U[0]
+            self.design_point_ = self.design_points_[0]
+        else:
+            self.beta_, self.design_points_ = np.nan, np.empty((0, law.n_features))
+            self.design_point_u_ = alpha = np.full(law.n_components, np.nan)
+            self.design_point_ = np.full(law.n_features, np.nan)
         groups = law.groups()
         self.input_names_ = np.array(list(groups), dtype=object)
-        self.importance_ = np.array([np.sum(point.alpha[own] ** 2) for own in groups.values()])
-        if point.doubt:
-            warnings.warn(
-                f"FORM's pf_ may be far off: {point.doubt}. Check it by sampling.", stacklevel=3
-            )
-        return point.failure
+        self.importance_ = np.array([np.sum(alpha[own] ** 2) for own in groups.values()])
+
+    def _doubt(self, reasons: list[str]) -> None:
+        if told := ", and ".join([*reasons, *self._analysis_.doubts]):
+            name = type(self).__name__
+            self._doubts_.append(f"{name}'s pf_ may be far off: {told}. Check it by sampling.")
+
+
+def converged_analysis(form: Any, law: JointLaw, label: str) -> Analysis:
+    """Return what a FORM found, if it can serve for these inputs."""
+    if not isinstance(form, FORM) or not hasattr(form, "converged_"):
+        raise TypeError(f"{label} must be a fitted FORM; got {form!r:.200}.")
+    if form._analysis_.failure:
+        raise ValueError(f"{label} is a FORM that did not converge: {form._analysis_.failure}.")
+    if not law.agrees_with(form._law_):
+        raise ValueError(f"{label} is a FORM that was fitted with other inputs.")
+    return form._analysis_

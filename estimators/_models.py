@@ -1,10 +1,11 @@
 """The one meaning of a model: a callable on rows, or anything with ``predict``."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
@@ -34,6 +35,17 @@ def as_function(model: Any, names: Sequence[str] | None, label: str) -> Callable
     # scikit-learn's estimators warn of an array where they were fitted on a DataFrame.
     as_frame = not isinstance(model, Estimator) and find_spec("pandas") is not None
     return _ByName(function, order, own if as_frame else None)
+
+
+def gradient_of(model: Any, names: Sequence[str] | None) -> Callable[[Floats], Any] | None:
+    """Return the model's own ``gradient``, if it has one, by the columns that have ``names``."""
+    gradient, function = getattr(model, "gradient", None), as_function(model, names, "model")
+    if not callable(gradient):
+        return None
+    if not isinstance(function, _ByName):
+        return gradient
+    by_name, order = replace(function, function=gradient), function.order
+    return by_name if order is None else lambda X: np.asarray(by_name(X))[..., np.argsort(order)]
 
 
 def _own_names(model: Any) -> list[str] | None:

@@ -1,19 +1,15 @@
 """Monte Carlo simulation."""
 
-import math
 from typing import Any
 
-from scipy import special
-
-from sfem_learn._checks import check_count, check_generator, check_number
-from sfem_learn.distributions._joint import JointLaw
+from sfem_learn._checks import check_generator
 from sfem_learn.reliability._limit_state import LimitState
-from sfem_learn.reliability._monte_carlo import binomial_interval, count_failures
+from sfem_learn.reliability._monte_carlo import monte_carlo
 
-from ._reliability import ReliabilityEstimator
+from ._reliability import SamplingEstimator
 
 
-class MonteCarlo(ReliabilityEstimator):
+class MonteCarlo(SamplingEstimator):
     """The share of independent samples that fail.
 
     A coefficient of variation of 10 % takes ``100 / Pf`` samples, so run it on a surrogate or a
@@ -21,12 +17,15 @@ class MonteCarlo(ReliabilityEstimator):
 
     Parameters
     ----------
-    limit_state : callable or estimator
-        Of ``(n, n_features)`` physical values. Failure is a value of at most 0.
-    inputs
-        As for ``InputSpace``.
-    n_samples : int, default=100_000
-        They are drawn and run in chunks, so memory does not grow with them.
+    limit_state, inputs
+        As for ``FORM``.
+    n_samples : int, optional
+        They are drawn and run in chunks, so memory does not grow with them. By default 100,000,
+        or with ``target_cov`` at most 10,000,000.
+    target_cov : float, optional
+        Stop as soon as the coefficient of variation of Pf is this low.
+    system : {"series", "parallel"}, optional
+        As for ``FORM``.
     confidence : float, default=0.95
     random_state : int, RandomState or Generator, optional
     verbose : bool, default=False
@@ -40,9 +39,11 @@ class MonteCarlo(ReliabilityEstimator):
         Clopper and Pearson's exact interval, which also holds when no sample fails.
     cov_ : float
         The coefficient of variation of ``pf_``: ``√((1 - pf) / (n pf))``.
+    history_ : Table
+        The estimate as the calls went on, in the columns "calls", "Pf" and "interval".
     n_calls_ : int
     converged_ : bool
-        False if no sample failed, or all did: only the interval then says anything.
+        False if the target was missed, or if no sample failed or all did. The interval still holds.
 
     Examples
     --------
@@ -56,8 +57,10 @@ class MonteCarlo(ReliabilityEstimator):
         self,
         limit_state: Any,
         inputs: Any,
-        n_samples: int = 100_000,
+        n_samples: int | None = None,
         *,
+        target_cov: float | None = None,
+        system: str | None = None,
         confidence: float = 0.95,
         random_state: Any = None,
         verbose: bool = False,
@@ -65,22 +68,12 @@ class MonteCarlo(ReliabilityEstimator):
         self.limit_state = limit_state
         self.inputs = inputs
         self.n_samples = n_samples
+        self.target_cov = target_cov
+        self.system = system
         self.confidence = confidence
         self.random_state = random_state
         self.verbose = verbose
 
-    def _estimate(self, g: LimitState, law: JointLaw) -> str:
-        n = check_count("n_samples", self.n_samples)
-        confidence = check_number("confidence", self.confidence, 0, 1)
-        failures = count_failures(g, n, check_generator(self.random_state), bool(self.verbose))
-        self.pf_ = failures / n
-        self.beta_ = float(-special.ndtri(self.pf_))
-        low, high = self.pf_interval_ = binomial_interval(failures, n, confidence)
-        self.cov_ = math.sqrt((1 - self.pf_) / failures) if failures else math.inf
-        if 0 < failures < n:
-            return ""
-        return (
-            f"{'all' if failures else 'none'} of the {n} samples failed, which shows only that Pf "
-            f"is in [{low:.6g}, {high:.6g}]. Failure is limit_state <= 0; check that, or raise "
-            "n_samples"
-        )
+    def _estimate(self, g: LimitState) -> str:
+        plan = self._plan(self.n_samples, self.target_cov, 10**7 if self.target_cov else 10**5)
+        return self._report(monte_carlo(g, plan, check_generator(self.random_state)))

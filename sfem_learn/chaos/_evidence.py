@@ -1,8 +1,9 @@
 """Learn a product prior from the runs, by its marginal likelihood."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import optimize, sparse
@@ -63,32 +64,10 @@ class Evidence:
         self.factors = np.empty((d if d * n * n <= _MAX_STORED else 1, n, n))
 
     def learn(self, x: Floats | None, evaluations: int) -> Learned:
-        losses: list[float] = []
-
-        def scaled(z: Floats) -> tuple[float, Floats]:
-            try:
-                with np.errstate(over="raise", divide="raise", invalid="raise"):
-                    loss, gradient = self(z * self.steps)
-            except (np.linalg.LinAlgError, FloatingPointError):
-                return 1e9, np.zeros_like(z)
-            return loss, gradient * self.steps
-
-        def stop_when_flat(intermediate_result: optimize.OptimizeResult) -> None:
-            losses.append(intermediate_result.fun)
-            if len(losses) > 4 and losses[-5] - losses[-1] < 0.2:
-                raise StopIteration
-
-        found = optimize.minimize(
-            scaled,
-            np.zeros(len(self.steps)) if x is None else x / self.steps,
-            jac=True,
-            method="L-BFGS-B",
-            callback=stop_when_flat,
-            options={"maxfun": evaluations, "maxcor": 20},
+        x, loss = minimise(
+            self, np.zeros(len(self.steps)) if x is None else x, self.steps, evaluations
         )
-        x = found.x * self.steps
-        prior = self.prior(x)
-        return Learned(prior, _noise(x), float(found.fun), x)
+        return Learned(self.prior(x), noise_of(x), loss, x)
 
     @staticmethod
     def lowered(x: Floats) -> Floats:
@@ -101,16 +80,23 @@ class Evidence:
         return ProductPrior(self.runs.germ, self.features, *parts)
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
-        """Return the loss and its exact gradient, ``½ trace((P - a aᵀ) dK)``."""
-        runs, prior = self.runs, self.prior(x)
+        """Return the loss and its exact gradient."""
+        runs, (K, chain) = self.runs, self.covariance(x)
+        posterior = Posterior(K.copy(), noise_of(x) / runs.weights)
+        cost, slopes = penalty(x)
+        return posterior.loss(runs.Y) + cost, chain(posterior.sensitivity(runs.Y)) + slopes
+
+    def covariance(self, x: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Return ``K``, and a function, good for one call, that gives ``½ trace(W dK/dx)``."""
+        prior = self.prior(x)
         tables = prior.scaled(self.values)
         K = self._covariance(tables)
-        posterior = Posterior(K.copy(), _noise(x) / runs.weights)
-        a = posterior.weights(runs.Y)
-        a *= np.sqrt((len(runs) - 1) / a.shape[1] / np.einsum("no,no->o", a, runs.Y))
-        W = posterior.whitener.T @ posterior.whitener
-        W -= a @ a.T
-        by_noise = float(np.diag(W) @ (1 / runs.weights)) / 2
+        return K, partial(self._chain, x, prior, tables, K)
+
+    def _chain(
+        self, x: Floats, prior: ProductPrior, tables: Sequence[Floats], K: Floats, W: Floats
+    ) -> Floats:
+        by_noise = float(np.diag(W) @ (1 / self.runs.weights)) / 2
         K.flat[:: len(K) + 1] *= 1 + JITTER
         W *= K
         # Every variance also enters the factor that keeps the total at 1.
@@ -126,11 +112,9 @@ class Evidence:
         by_log = (by_log * scales**2 - by_total) * variances
         by_direction = (by_direction * scales - 2 * by_total * directions) * self.directions
         by_factor = _FACTOR_WIDTH * np.bincount(self.owner, by_direction, len(tables))
-        gradient = np.r_[
-            3 * _noise(x) * by_noise, self.transposed @ by_log, by_factor.sum(), by_factor
+        return np.r_[
+            3 * noise_of(x) * by_noise, self.transposed @ by_log, by_factor.sum(), by_factor
         ]
-        penalty, slopes = _penalty(x)
-        return posterior.loss(runs.Y) + penalty, gradient + slopes
 
     def _spectra(self, x: Floats) -> tuple[Floats, Floats]:
         variances = np.exp(np.clip(self.start + self.effects @ x[1 : self.split], -80, 30))
@@ -168,11 +152,41 @@ class Evidence:
         return np.vstack([self.transposed @ np.vstack(by_log), *by_direction]).T
 
 
-def _noise(x: Floats) -> float:
+def minimise(
+    loss: Callable[[Floats], tuple[float, Floats]], start: Floats, steps: Floats, evaluations: int
+) -> tuple[Floats, float]:
+    """Descend a log density with its gradient, in units of ``steps``, until little is gained."""
+    losses: list[float] = []
+
+    def scaled(z: Floats) -> tuple[float, Floats]:
+        try:
+            with np.errstate(over="raise", divide="raise", invalid="raise"):
+                value, gradient = loss(z * steps)
+        except (np.linalg.LinAlgError, FloatingPointError):
+            return 1e9, np.zeros_like(z)
+        return value, gradient * steps
+
+    def stop_when_flat(intermediate_result: optimize.OptimizeResult) -> None:
+        losses.append(intermediate_result.fun)
+        if len(losses) > 4 and losses[-5] - losses[-1] < 0.2:
+            raise StopIteration
+
+    found = optimize.minimize(
+        scaled,
+        start / steps,
+        jac=True,
+        method="L-BFGS-B",
+        callback=stop_when_flat,
+        options={"maxfun": evaluations, "maxcor": 20},
+    )
+    return found.x * steps, float(found.fun)
+
+
+def noise_of(x: Floats) -> float:
     return math.exp(min(3 * x[0] - 6, 30))
 
 
-def _penalty(x: Floats) -> tuple[float, Floats]:
+def penalty(x: Floats) -> tuple[float, Floats]:
     """Return minus the log density of the parameters, and its gradient.
 
     It is normal near 0, with exponential tails, so that an idle input can be switched off.

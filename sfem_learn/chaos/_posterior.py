@@ -39,6 +39,14 @@ class Posterior:
     def weights(self, Y: Floats) -> Floats:
         return self.whitener.T @ (self.whitener @ Y)
 
+    def sensitivity(self, Y: Floats) -> Floats:
+        """Return ``W = P - a aᵀ``, with which the loss changes by ``½ trace(W dK)``."""
+        a = self.weights(Y)
+        a *= np.sqrt((len(Y) - 1) / a.shape[1] / np.einsum("no,no->o", a, Y))
+        W = self.whitener.T @ self.whitener
+        W -= a @ a.T
+        return W
+
     @cached_property
     def precisions(self) -> Floats:
         """The diagonal of ``P``. A left-out run's residual is its weight over this."""

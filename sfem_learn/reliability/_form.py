@@ -1,186 +1,133 @@
-"""The design point: the point of ``g = 0`` nearest to the origin of standard normal space.
-
-The search is sequential quadratic programming. Its first step is that of Hasofer, Lind,
-Rackwitz and Fiessler; later ones use the curvature that BFGS updates have learned.
-"""
+"""The first-order reliability method: the design points of a limit state, and their probability."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
+from scipy import special
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats, Ints
+from ._cones import Cone, union_probability
+from ._design_point import DesignPoint, Search
 from ._limit_state import LimitState
-from ._survey import survey
+from ._probes import Suspects
+from ._slopes import Differences
 
-_LONGEST_STEP = 8.0
-_FURTHEST = 37.0  # probabilities underflow beyond this
-_SHORTEST_FRACTION = 1e-3
-_CURVED = 3.0  # the factor on Pf from which curvature is reported
-_ROUGH = "The limit state may have a kink or no zero; if it is noisy, try step=1e-2, tol=1e-2"
+_MISSED = 0.2  # probes look for regions that would add this share of Pf
+_OUT_OF_REACH = 3.0  # beyond the nearest point, from where a component adds nothing
+_MOST_POINTS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class DesignPoint:
-    """Where the search ended: ``u = beta * alpha``. Both are NaN if that is far from ``g = 0``.
+@dataclass(eq=False)
+class Analysis:
+    """The design points, nearest first. If ``sign`` is -1, their cones are the safe regions.
 
-    ``failure`` says why it did not converge; ``doubt``, why a plane through it may mislead.
+    ``failure`` says why the search did not converge; ``doubts``, why planes may mislead.
     """
 
-    beta: float
-    alpha: Floats
-    n_iter: int
+    sign: int
+    step: float = 0.0
+    exact: bool = False  # whether the model's own gradient served
+    points: list[DesignPoint] = field(default_factory=list)
+    n_iter: int = 0
     failure: str = ""
-    doubt: str = ""
+    doubts: list[str] = field(default_factory=list)
+
+    def probability(self, cones: list[Cone] | None = None) -> float:
+        """Return Pf, from the points' own cones or from others in their place."""
+        if not self.points:
+            return np.nan
+        inside = union_probability(cones or [point.cone for point in self.points])
+        return inside if self.sign > 0 else 1 - inside
 
 
-def find_design_point(
-    g: LimitState, step: float, tol: float, max_iter: int, on_iteration: Callable[[], object]
-) -> DesignPoint:
-    """Search from the origin, with finite differences of size ``step``."""
-    search, doubt = _Search(g, step), ""
-    if search.is_stationary():
-        doubt = "there is no slope at the median inputs, so there may be several design points"
-        # Any direction does, as long as it is not a line of symmetry.
-        direction = np.random.default_rng(0).uniform(0.5, 1.5, g.dimension)
-        search.restart(direction / np.linalg.norm(direction))
+class Form:
+    def __init__(
+        self,
+        g: LimitState,
+        step: float | None,
+        tol: float | None,
+        max_iter: int,
+        on_iteration: Callable[[], object],
+    ) -> None:
+        self.model, self.max_iter, self.on_iteration = (
+            Differences(g, step, tol),
+            max_iter,
+            on_iteration,
+        )
+        self.origin = self.model.start()
+        self.found = Analysis(self.model.sign)
+        # All components of a group must change sign, and one group is enough.
+        joint = (g.system == "parallel") == (self.model.sign > 0)
+        self.groups: list[Ints] = (
+            [np.arange(g.width)] if joint else list(np.arange(g.width)[:, None])
+        )
 
-    failure, n_iter = "", 0
-    while not failure:
-        nearer = None
-        if search.is_flat():
-            failure = "the limit state is flat, or never reaches zero"
-            break
-        if search.has_converged(tol):
-            found = survey(g, search.u, search.value, search.gradient, step, tol)
-            if found.rough:
-                failure = f"the slopes are unreliable at step = {step:g}. {_ROUGH}"
-                break
-            nearer = found.nearer
-            if nearer is None:
-                if abs(found.log_factor) > np.log(_CURVED):
-                    doubt = "the limit state is strongly curved at the design point"
-                break
-        if n_iter == max_iter:
-            failure = f"max_iter = {max_iter} was reached"
-            break
-        n_iter += 1
-        on_iteration()
-        if nearer is not None:
-            doubt = "the search passed a saddle, so there may be several design points"
-            search.restart(nearer)
-        elif not search.advance():
-            failure = f"no step improved on the last point. {_ROUGH}"
-    if search.is_flat() or abs(search.gap) > max(0.1, tol):
-        return DesignPoint(np.nan, np.full(g.dimension, np.nan), n_iter, failure)
-    if not failure and search.beta * search.median_value < 0 and abs(search.beta) > tol:
-        failure = "the point found faces away from the origin, so a nearer one exists"
-    return DesignPoint(search.beta, search.alpha, n_iter, failure, doubt)
+    def solve(self, n_probes: int) -> Analysis:
+        found, model = self.found, self.model
+        searches = [self._search(own, []) for own in self.groups]
+        points = [search.run(self.origin) for search in searches]
+        found.points = sorted(filter(None, points), key=lambda point: point.beta)
+        found.n_iter = sum(search.n_iter for search in searches)
+        for search in searches:
+            if search.failure and not self._is_out_of_reach(search):
+                label = f"component {search.own[0]}: " if len(searches) > 1 else ""
+                found.failure = found.failure or label + search.failure
+        if not found.failure:
+            self._explore(n_probes)
+        found.step, found.exact = model.step, model.exact
+        return found
 
+    def _search(self, own: Ints, known: list[DesignPoint]) -> Search:
+        return Search(self.model, own, self.max_iter, self.on_iteration, known)
 
-class _Search:
-    """The current point ``u``, with the value and the gradient there."""
-
-    def __init__(self, g: LimitState, step: float) -> None:
-        self.g, self.step, self.central = g, step, False
-        self.restart(np.zeros(g.dimension))
-        self.median_value = self.value
-
-    @property
-    def alpha(self) -> Floats:
-        return -self.gradient / linalg.norm(self.gradient)
-
-    @property
-    def gap(self) -> float:
-        """The signed distance to the linearised limit state."""
-        return self.value / linalg.norm(self.gradient)
-
-    @property
-    def beta(self) -> float:
-        return float(self.alpha @ self.u + self.gap)
-
-    def is_flat(self) -> bool:
-        return not abs(self.value) * 1e-13 < self.step * linalg.norm(self.gradient)
-
-    def is_stationary(self) -> bool:
-        """Tell a true slope from that which a one-sided difference finds at a peak or a trough."""
-        if self.is_flat():
-            return True
-        if abs(self.gap) < 1e3:
+    def _is_out_of_reach(self, search: Search) -> bool:
+        """Tell whether a search that failed never saw its component come near to mattering."""
+        if not self.found.points or len(self.groups) == 1:
             return False
-        return not self.g.attempt((self.u - self.step * self.alpha)[None])[0] > self.value
+        nearest = min((np.linalg.norm(t.u) + t.gaps.max() for t in search.seen), default=np.inf)
+        return bool(nearest > self.found.points[0].beta + _OUT_OF_REACH)
 
-    def has_converged(self, tol: float) -> bool:
-        sideways = linalg.norm(self.u - (self.alpha @ self.u) * self.alpha)
-        return abs(self.gap) <= tol and sideways <= tol * max(1, linalg.norm(self.u))
+    def _explore(self, n_probes: int) -> None:
+        """Run points that the planes take as safe, and search again from those that are not."""
+        found, d = self.found, self.model.g.dimension
+        suspects, safe, unexplained = Suspects(d, np.random.default_rng(0)), np.empty((0, d)), 0
+        while n_probes and len(found.points) < _MOST_POINTS:
+            count, share = len(found.points), _MISSED * special.ndtr(-found.points[0].beta)
+            U = suspects.probes(
+                -special.ndtri(max(share, 1e-300)), safe, self._outside, n_probes, 0.02
+            )
+            if count == 1:  # a response that counts by its size fails on both sides
+                U = np.vstack([U[: n_probes - 1], -1.25 * found.points[0].u])
+            values = self.model.values(U)
+            margins = np.array([values[:, own].max(axis=1) for own in self.groups])
+            lowest = margins.min(axis=0)
+            safe, unexplained = np.vstack([safe, U[lowest > 0]]), int(np.isnan(lowest).sum())
+            for k in np.flatnonzero(lowest <= 0):
+                if self._outside(U[[k]])[0]:
+                    unexplained += not self._follow(
+                        U[k], values[k], self.groups[margins[:, k].argmin()]
+                    )
+            if len(found.points) == count:
+                break
+        if unexplained or len(found.points) >= _MOST_POINTS + len(self.groups) - 1:
+            found.doubts.append("probes suggest further regions of failure, or gave no value")
 
-    def restart(self, u: Floats) -> None:
-        self.u, self.hessian = u, np.eye(len(u))
-        self.value, self.gradient = self._linearise(u, None)
+    def _outside(self, U: Floats) -> Bools:
+        """Flag the points that are clear of every known cone."""
+        inside = [point.cone.holds(U, 0.3 * point.beta) for point in self.found.points]
+        return ~np.any(inside, axis=0)
 
-    def advance(self) -> bool:
-        """Take a step. If none helps, try once more with central differences from then on."""
-        # Scaling g by its slope keeps the arithmetic free of the model's units.
-        solved = linalg.solve(self.hessian, np.column_stack([self.u, self.alpha]), assume_a="pos")
-        multiplier = (self.gap + self.alpha @ solved[:, 0]) / (self.alpha @ solved[:, 1])
-        found = self._line_search(multiplier * solved[:, 1] - solved[:, 0], multiplier)
-        if found is None:
-            retry, self.central = not self.central, True
-            if retry:
-                self.restart(self.u)
-            return retry
-        move, before = found[0] - self.u, self.gradient
-        self.u = found[0]
-        self.value, self.gradient = self._linearise(*found)
-        self._update(move, move + multiplier * (self.gradient - before) / linalg.norm(before))
+    def _follow(self, u: Floats, values: Floats, own: Ints) -> bool:
+        """Search from a probe that failed. Tell whether that explained it."""
+        points = self.found.points
+        search = self._search(own, [point for point in points if point.own[0] == own[0]])
+        start = self.model.at(u, values)
+        point = None if start is None else search.run(start, restarts=0)
+        self.found.n_iter += search.n_iter
+        if start is None or search.failure:
+            return False
+        if point and all(np.linalg.norm(point.u - known.u) > 0.1 for known in search.known):
+            points.append(point)
+            points.sort(key=lambda point: point.beta)
         return True
-
-    def _linearise(self, u: Floats, value: float | None) -> tuple[float, Floats]:
-        shifts = self.step * np.eye(len(u))
-        points = [u + shifts] + [u - shifts] * self.central + [u[None]] * (value is None)
-        values = self.g(np.vstack(points))
-        if not np.isfinite(values).all():
-            raise ValueError("limit_state returned infinity, and FORM needs finite slopes.")
-        value = float(values[-1]) if value is None else value
-        behind = values[len(u) : 2 * len(u)] if self.central else value
-        return value, (values[: len(u)] - behind) / (self.step * (1 + self.central))
-
-    def _line_search(self, direction: Floats, multiplier: float) -> tuple[Floats, float] | None:
-        """Shorten the step until ``|u|²/2 + penalty·|g|`` falls. A NaN does not count as a fall."""
-        slope, length = linalg.norm(self.gradient), linalg.norm(direction)
-        penalty = 2 * max(abs(multiplier), float(linalg.norm(self.u)))
-        start = self.u @ self.u / 2 + penalty * abs(self.gap)
-        descent = min(float(self.u @ direction) - penalty * abs(self.gap), 0.0)
-        first = fraction = _LONGEST_STEP / max(length, _LONGEST_STEP)
-
-        def attempt(u: Floats) -> tuple[float, bool]:
-            value = float(self.g.attempt(u[None])[0]) if linalg.norm(u) < _FURTHEST else np.nan
-            return value, u @ u / 2 + penalty * abs(
-                value
-            ) / slope < start + 1e-4 * fraction * descent
-
-        while fraction >= _SHORTEST_FRACTION * first:
-            u = self.u + fraction * direction
-            value, better = attempt(u)
-            if not better and fraction == 1 and abs(value) / slope < length:
-                # A good step along a curved surface leaves it; go back before judging it.
-                u = u + value / slope * self.alpha
-                value, better = attempt(u)
-            if better:
-                return u, value
-            fraction /= 2
-        return None
-
-    def _update(self, move: Floats, change: Floats) -> None:
-        """Apply the BFGS update, damped as Powell proposed to stay positive definite."""
-        expected = self.hessian @ move
-        curvature = move @ expected
-        if move @ change < 0.2 * curvature:
-            share = 0.8 * curvature / (curvature - move @ change)
-            change = share * change + (1 - share) * expected
-        self.hessian += np.outer(change, change) / (move @ change)
-        self.hessian -= np.outer(expected, expected) / curvature
-        extremes = linalg.eigvalsh(self.hessian)[[0, -1]]
-        if extremes[0] < 1e-6 * extremes[1]:
-            self.hessian = np.eye(len(move))

@@ -11,44 +11,109 @@ from ..distributions._law import Law
 from ..runs._outcome import ModelRunError
 from ..runs._runners import as_outputs
 
+SYSTEMS = ("series", "parallel")
+_MAP_STEP = 1e-5  # of the central differences of x(u), which costs no call
+
+
+def combined(values: Floats, system: str | None) -> Floats:
+    """Return a system's value from those of its components, along the last axis."""
+    return values.max(axis=-1) if system == "parallel" else values.min(axis=-1)
+
 
 class LimitState:
-    """``g(x(u))``, where failure is ``g <= 0``."""
+    """``g(x(u))``, where failure is ``g <= 0``. That of a ``system`` has several components.
 
-    def __init__(self, function: Callable[[Floats], Any], law: Law) -> None:
-        self.function, self.law = function, law
-        self.dimension, self.n_calls = law.n_components, 0
+    ``gradient``, if any, gives the derivatives by ``x``. Its rows count as calls too.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Floats], Any],
+        law: Law,
+        system: str | None = None,
+        gradient: Callable[[Floats], Any] | None = None,
+        label: str = "limit_state",
+    ) -> None:
+        self.function, self.law, self.system, self.gradient = function, law, system, gradient
+        self.dimension, self.n_calls, self.width = law.n_components, 0, 0
+        self.label, self.last_error = label, "it returned NaN"
 
     def __call__(self, U: Floats) -> Floats:
         """Return ``(n,)`` values, of which none is NaN."""
-        values = self._evaluate(U)
-        rows = np.flatnonzero(np.isnan(values))
+        return self.combined(self.components(U))
+
+    def combined(self, values: Floats) -> Floats:
+        return combined(values, self.system)
+
+    def components(self, U: Floats) -> Floats:
+        """Return ``(n, n_components)`` values, of which none is NaN."""
+        values = self._evaluate(U, self._run)
+        rows = np.flatnonzero(np.isnan(values).any(axis=1))
         if len(rows):
-            point = [float(f"{x:.6g}") for x in self.law.from_normal(U[rows[:1]])[0]]
             raise ValueError(
-                f"limit_state returned NaN for {len(rows)} of {len(U)} points, in rows "
-                f"{listed(rows)}; the first is x = {listed(point, 6)}. "
+                f"{self.label} returned NaN for {len(rows)} of {len(U)} points, in rows "
+                f"{listed(rows)}; the first is {self.describe(U[rows[0]])}. "
                 "NaN is neither safe nor failed: return a negative number where it means failure."
             )
         return values
 
     def attempt(self, U: Floats) -> Floats:
-        """Return values at points that a search only tries out, with NaN if the model fails."""
-        try:
-            return self._evaluate(U)
-        except ModelRunError:
-            return np.full(len(U), np.nan)
+        """Return the components at points that are only tried out, with NaN where a run fails."""
+        return self._evaluate(U, self._try)
 
-    def _evaluate(self, U: Floats) -> Floats:
-        values = np.empty(len(U))
-        for rows in row_chunks(len(U), self.law.n_features):
-            X = self.law.from_normal(U[rows])
-            self.n_calls += len(X)
-            outputs = as_outputs(self.function(X), len(X))
-            if outputs.size != len(X):
-                raise ValueError(
-                    f"limit_state returned {outputs.shape[1]} values for each row; it must return "
-                    "one. For a series system, take their minimum."
-                )
-            values[rows] = outputs.ravel()
+    def slopes(self, u: Floats) -> Floats:
+        """Return the ``(n_components, dimension)`` derivatives by ``u``, from the model's own."""
+        assert self.gradient is not None
+        self.n_calls += 1
+        given = np.asarray(self.gradient(self.law.from_normal(u[None])), dtype=float)
+        shape = (1, self.width, self.law.n_features)
+        if given.shape not in (shape, (1, shape[2])[: 2 * (self.width == 1)]):
+            expected = shape if self.width > 1 else (1, shape[2])
+            raise ValueError(f"gradient returned shape {given.shape} for one row, not {expected}.")
+        if not np.isfinite(given).all():
+            raise ValueError(f"gradient returned NaN or infinity at {self.describe(u)}.")
+        result, shifts = np.empty((self.dimension, self.width)), _MAP_STEP * np.eye(self.dimension)
+        for rows in row_chunks(self.dimension, self.law.n_features):
+            change = self.law.from_normal(u + shifts[rows]) - self.law.from_normal(u - shifts[rows])
+            result[rows] = change @ given.reshape(shape[1:]).T / (2 * _MAP_STEP)
+        return result.T
+
+    def describe(self, u: Floats) -> str:
+        return f"x = {listed((float(f'{x:.6g}') for x in self.law.from_normal(u[None])[0]), 6)}"
+
+    def _evaluate(self, U: Floats, run: Callable[[Floats], Floats]) -> Floats:
+        chunks = row_chunks(len(U), self.law.n_features)
+        parts = [run(self.law.from_normal(U[rows])) for rows in chunks]
+        width = max(self.width, 1)  # unknown until a run has worked
+        return np.vstack(
+            [np.empty((0, width)), *(np.broadcast_to(p, (len(p), width)) for p in parts)]
+        )
+
+    def _run(self, X: Floats) -> Floats:
+        self.n_calls += len(X)
+        values = as_outputs(self.function(X), len(X)).reshape(len(X), -1)
+        width = values.shape[1]
+        if width != 1 and self.system is None:
+            raise ValueError(
+                f"{self.label} returned {width} values for each row; it must return one. If they "
+                "are the components of a system, say system='series' or 'parallel'."
+            )
+        if width != (self.width or max(width, 1)):
+            raise ValueError(f"{self.label} returned {width} values a row, not {self.width or 1}.")
+        self.width = width
+        return values
+
+    def _try(self, X: Floats) -> Floats:
+        try:
+            return self._run(X.copy())
+        except ModelRunError as error:
+            self.last_error = str(error)
+            # Its results are those of a model, which the limit state may yet have to work on.
+            others = (
+                np.delete(np.arange(len(X)), error.rows) if len(error.results) == len(X) else []
+            )
+        found = self._try(X[others]) if 0 < len(others) < len(X) else None
+        values = np.full((len(X), max(self.width, 1)), np.nan)
+        if found is not None:
+            values[others] = found
         return values

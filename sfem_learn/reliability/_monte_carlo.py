@@ -1,28 +1,41 @@
-"""Plain Monte Carlo, in chunks."""
+"""Plain Monte Carlo. The samples do not depend on the chunks or the stages."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import special
-from tqdm import tqdm
 
-from .._arrays import row_chunks
+from .._arrays import Floats
+from ..distributions._law import Law
+from ._estimate import Estimate, Result
 from ._limit_state import LimitState
+from ._stages import Plan
 
 
-def count_failures(g: LimitState, n_samples: int, rng: np.random.Generator, verbose: bool) -> int:
-    """Count ``g <= 0``. The samples, and so the count, do not depend on the chunks."""
-    failures = 0
-    max_rows = max(n_samples // 50, 64) if verbose else None
-    with tqdm(total=n_samples, desc="Monte Carlo", unit="run", disable=not verbose) as progress:
-        for rows in row_chunks(n_samples, g.law.n_features, max_rows):
-            U = rng.standard_normal((rows.stop - rows.start, g.dimension))
-            failures += int(np.count_nonzero(g(U) <= 0))
-            progress.update(len(U))
-    return failures
+def monte_carlo(g: LimitState, plan: Plan, rng: np.random.Generator) -> Result:
+    history = [(g.n_calls, found) for found in counted(g, g.law, plan, rng)]
+    return Result(history, complaint(history[-1][1], g.n_calls) or plan.shortfall(history[-1][1]))
 
 
-def binomial_interval(failures: int, n: int, confidence: float) -> tuple[float, float]:
-    """Return the Clopper-Pearson interval, whose coverage is never below ``confidence``."""
-    tail = (1 - confidence) / 2
-    low = special.betaincinv(failures, n - failures + 1, tail) if failures > 0 else 0.0
-    high = special.betaincinv(failures + 1, n - failures, 1 - tail) if failures < n else 1.0
-    return float(low), float(high)
+def counted(
+    function: Callable[[Floats], Floats], law: Law, plan: Plan, rng: np.random.Generator
+) -> Iterator[Estimate]:
+    """Yield the share of the samples so far at which ``function`` is at most 0."""
+    failures = n = 0
+
+    def add(size: int) -> None:
+        nonlocal failures, n
+        U = rng.standard_normal((size, law.n_components))
+        failures, n = failures + int(np.count_nonzero(function(U) <= 0)), n + size
+
+    return plan.stages(add, lambda: Estimate.binomial(failures, n, plan.confidence), law.n_features)
+
+
+def complaint(found: Estimate, n: int) -> str:
+    """Say so if only the interval tells anything."""
+    if 0 < found.pf < 1:
+        return ""
+    return (
+        f"{'all' if found.pf else 'none'} of the {n} samples failed, which shows only that Pf is "
+        f"in [{found.low:.6g}, {found.high:.6g}]. Failure is limit_state <= 0; check that, or "
+        "raise n_samples"
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._arrays import Floats, Ints
-from ._limit_state import LimitState
+from ._slopes import Differences, Tangent, unit_vector
 
 _ANGLE = 0.1
 _SLOPE_STEPS = 9.37  # far enough for an error of the slope to outgrow the model's rounding
@@ -24,49 +24,51 @@ class Survey:
     log_factor: float = 0.0
 
 
-def survey(
-    g: LimitState, u: Floats, value: float, gradient: Floats, step: float, tol: float
-) -> Survey:
-    """Probe close to ``u``, and on the sphere through it along each tangent.
+def survey(model: Differences, own: Ints, tangent: Tangent) -> Survey:
+    """Probe close to the point, and on the sphere through it along each tangent.
 
     Symmetry can lead a search to a point whose neighbours are nearer. Variables without slope
-    are the usual cause, so some of those are also probed in pairs.
+    are the usual cause, so some of those are also probed in pairs. With the model's own gradient,
+    only they are, so that the calls do not grow with the variables.
     """
-    slope = linalg.norm(gradient)
-    alpha = -gradient / slope
-    beta = alpha @ u + value / slope
+    u, step, multipliers = tangent.u, model.step, tangent.cone.multipliers()
+    face = int(tangent.cone.offsets.argmax())
+    alpha, beta, slope = tangent.normals[face], tangent.cone.offsets[face], tangent.slopes[face]
     reach = _SLOPE_STEPS * step
-    shifts = np.random.default_rng(0).standard_normal((2, len(u)))
-    shifts *= reach / linalg.norm(shifts, axis=1, keepdims=True)
-    tangents, idle = _tangents(alpha)
-    if abs(beta) < 0.1:
-        tangents, idle = tangents[:0], idle[:0]
+    shifts = reach * np.array([unit_vector(len(u), seed) for seed in (2, 3)])
+    axes, idle = tangents(alpha)
+    if beta < 0.1 or multipliers is None or np.count_nonzero(multipliers) > 1:
+        axes, idle = axes[:0], idle[:0]
+    elif model.exact:
+        axes, idle = axes[idle], np.arange(len(idle))
     first, second = (idle[k] for k in np.triu_indices(len(idle), 1))
 
     def on_sphere(directions: Floats) -> Floats:
         return beta * (np.cos(_ANGLE) * alpha + np.sin(_ANGLE) * directions)
 
-    mixed = (tangents[first] + tangents[second]) / np.sqrt(2)
-    values = g(np.vstack([u + shifts, on_sphere(tangents), on_sphere(mixed)]))
-    surprise = np.abs(values[:2] - value - shifts @ gradient).max() / (slope * reach)
-    rough = surprise > 0.01 + 50 * step  # the second term allows for curvature
-    if rough or not len(tangents):
-        return Survey(rough)
+    mixed = (axes[first] + axes[second]) / np.sqrt(2)
+    values = model.values(np.vstack([u + shifts, on_sphere(axes), on_sphere(mixed)]))[:, own]
+    errors = np.abs(values[:2] - tangent.values - shifts @ tangent.gradients.T) / tangent.slopes
+    surprise = errors[:, tangent.gaps > -1].max() / reach
+    # The second term allows for curvature.
+    rough = np.isnan(values).any() or surprise > min(0.01 + 50 * step, 0.1 + 5 * step)
+    if rough or not len(axes):
+        return Survey(bool(rough))
 
     # The probes fall short of a plane by |β|(1 - cos), and of a sphere not at all, so this
     # quadratic form is 1 + βκ.
     plane = beta * (1 - np.cos(_ANGLE))
-    along, across = np.split(np.clip(values[2:] / slope / plane, -1e6, 1e6), [len(tangents)])
+    along, across = np.split(np.clip(values[2:, face] / slope / plane, -1e6, 1e6), [len(axes)])
     form = np.diag(along)
     form[second, first] = across - (along[first] + along[second]) / 2
-    factors, axes = linalg.eigh(form, lower=True)
+    factors, directions = linalg.eigh(form, lower=True)
     # Errors of the slope and of the last step must not count as a nearer point.
-    if factors[0] * abs(plane) < -(tol + step):
-        return Survey(False, on_sphere(axes[:, 0] @ tangents))
+    if factors[0] * plane < -(model.tol + step):
+        return Survey(False, on_sphere(directions[:, 0] @ axes))
     return Survey(False, None, -0.5 * np.log(np.maximum(factors, 0.01)).sum())
 
 
-def _tangents(alpha: Floats) -> tuple[Floats, Ints]:
+def tangents(alpha: Floats) -> tuple[Floats, Ints]:
     """Return orthonormal tangents that stay close to the axes, and the first few without slope."""
     largest = np.abs(alpha).argmax()
     mirror = alpha.copy()

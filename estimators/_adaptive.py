@@ -1,0 +1,200 @@
+"""Active learning of the limit state."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_array, check_consistent_length
+from tqdm import tqdm
+
+from sfem_learn._arrays import Floats
+from sfem_learn._checks import check_count, check_generator, check_number, listed
+from sfem_learn._columns import column_names, fit_columns
+from sfem_learn.chaos._germ import standard_germ
+from sfem_learn.distributions._joint import JointLaw
+from sfem_learn.reliability._adaptive import ActiveLearning, Settings
+from sfem_learn.reliability._estimate import Estimate, Result
+from sfem_learn.reliability._given import located
+from sfem_learn.reliability._limit_state import LimitState
+from sfem_learn.reliability._predictor import Predictor
+from sfem_learn.reliability._process import MAX_RUNS, ProcessLearner
+from sfem_learn.reliability._surrogate import Learner
+
+from ._plug_in import PlugIn
+from ._reliability import SamplingEstimator
+
+
+class AdaptiveReliability(SamplingEstimator):
+    """Runs the model only where a surrogate is unsure of its sign, and samples the surrogate.
+
+    This is the method for a slow solver: most problems take 20 to 100 calls, for any Pf down to
+    1e-9. It converges when the surrogate's error in Pf is within ``tol``, six further runs hold no
+    surprise, and probes in the safe directions find no other region of failure. A small region
+    that no value hints at can still be missed.
+
+    Parameters
+    ----------
+    limit_state, inputs
+        As for ``FORM``.
+    surrogate : regressor, optional
+        By default a Gaussian process: the prior of the Bayesian expansion, and a Matérn residual
+        for kinks. It takes up to 300 standard normal variables and 2,000 runs. Another regressor's
+        error comes from its ``return_std``, or else from 20 bootstrap fits. One that has
+        ``inputs`` or a Pipeline is fitted to physical values, and any other to standard normal ones.
+    max_calls : int, default=300
+    batch_size : int, optional
+        The runs sent at once; set it to the model's ``n_jobs``. By default 2, or a twentieth of
+        the runs so far.
+    tol : float, default=0.1
+        The relative error of Pf that the surrogate may cause, at ``confidence``.
+    system : {"series", "parallel"}, optional
+        As for ``FORM``. Each component gets a surrogate, which saves runs at their kinks.
+    confidence, random_state
+        As for ``MonteCarlo``.
+    verbose : bool, default=False
+        Show the progress.
+
+    Attributes
+    ----------
+    pf_, beta_, history_
+        As for ``MonteCarlo``.
+    pf_interval_ : tuple of float
+        Covers the error of the surrogate and that of sampling it.
+    cov_ : float
+        The coefficient of variation of the sampling alone.
+    X_, y_ : ndarray
+        All runs, in order, with the given ones first. A run that gave no value is NaN, and
+        nothing near it counts as surely safe.
+    surrogate_ : object
+        Its ``predict(X, return_std=False)`` stands for the limit state near zero, where the runs
+        are. It is no surrogate for moments or Sobol' indices.
+    n_calls_ : int
+        Without the given runs.
+    converged_ : bool
+
+    Examples
+    --------
+    >>> from sfem_learn.problems import reliability_problems
+    >>> problem = reliability_problems()["oscillator"]
+    >>> found = AdaptiveReliability(problem.limit_state, problem.inputs, random_state=0).fit()
+    >>> abs(found.pf_ / problem.pf - 1) < 0.05, found.n_calls_ < 50
+    (True, True)
+    """
+
+    def __init__(
+        self,
+        limit_state: Any,
+        inputs: Any,
+        surrogate: Any = None,
+        *,
+        max_calls: int = 300,
+        batch_size: int | None = None,
+        tol: float = 0.1,
+        system: str | None = None,
+        confidence: float = 0.95,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.limit_state = limit_state
+        self.inputs = inputs
+        self.surrogate = surrogate
+        self.max_calls = max_calls
+        self.batch_size = batch_size
+        self.tol = tol
+        self.system = system
+        self.confidence = confidence
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any = None, y: Any = None) -> Self:
+        """Estimate the probability of failure, from nothing or from existing runs.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_runs, n_features), optional
+            The inputs of the runs, from any design. Without ``y`` they are observed inputs
+            instead, for what ``inputs`` leaves open.
+        y : array-like of shape (n_runs,) or (n_runs, n_components), optional
+            The values of ``limit_state``, not of the model inside it. If new runs contradict
+            them, one row is run again; if that differs, all are set aside, with a warning.
+        """
+        return super().fit(X, y)
+
+    def _fit(self, X: Any, y: Any) -> str:
+        if y is None:
+            return super()._fit(X, y)
+        if X is None:
+            raise ValueError("y is given without X; fit(X, y) starts from existing runs.")
+        declared = self._declared(self.inputs, X)
+        g = self._limit_state(declared.named(column_names(X)).learn(None))
+        X = fit_columns(self, X, declared.n_features, declared.names)
+        failure = self._estimate(g, X, self._checked_values(X, y))
+        self.n_calls_ = g.n_calls
+        return failure
+
+    def _checked_values(self, X: Floats, y: Any) -> Floats:
+        y = check_array(
+            y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y"
+        )
+        check_consistent_length(X, y)
+        values = y.reshape(len(y), -1)
+        if values.shape[1] > 1 and self.system is None:
+            raise ValueError(f"y has {values.shape[1]} columns, but system is None.")
+        return values
+
+    def _estimate(self, g: LimitState, X: Floats | None = None, y: Floats | None = None) -> str:
+        law, rng = self._law_, check_generator(self.random_state)
+        study = self._study(g, self._learner(law, rng), rng, 0 if X is None else len(X))
+        if X is not None and y is not None:
+            study.start_from(located(law, X), y)
+        failure = self._report(self._solve(study))
+        self.X_ = law.from_normal(study.U)
+        if X is not None and not study.mismatch:
+            self.X_[: len(X)] = X
+        self.y_ = study.values[:, 0] if self.system is None else study.values
+        self.surrogate_ = Predictor(law, study.forecast)
+        return failure
+
+    def _learner(self, law: JointLaw, rng: np.random.Generator) -> Learner:
+        if self.surrogate is not None:
+            return PlugIn.of(self.surrogate, law, rng)
+        germ = standard_germ(law)
+        return ProcessLearner(germ, germ.from_normal)
+
+    def _study(
+        self, g: LimitState, learner: Learner, rng: np.random.Generator, n_given: int = 0
+    ) -> ActiveLearning:
+        max_calls = check_count("max_calls", self.max_calls, 0 if n_given else 4)
+        if self.surrogate is None and n_given + max_calls > MAX_RUNS:
+            raise ValueError(
+                f"{n_given} given runs and max_calls = {max_calls} exceed the {MAX_RUNS} runs that "
+                "the default surrogate takes. Use fewer, or another surrogate."
+            )
+        size = None if self.batch_size is None else check_count("batch_size", self.batch_size)
+        if size is not None and size > 1000:
+            raise ValueError(f"batch_size = {size} must be at most 1000.")
+        settings = Settings(
+            max_calls, size, check_number("tol", self.tol, 0, 1), self._confidence()
+        )
+        return ActiveLearning(g, learner, settings, rng)
+
+    def _solve(self, study: ActiveLearning) -> Result:
+        with tqdm(desc="Active learning", unit="run", disable=not self.verbose) as progress:
+
+            def report(calls: int, found: Estimate) -> None:
+                progress.set_postfix_str(
+                    f"Pf in [{found.low:.3g}, {found.high:.3g}]", refresh=False
+                )
+                progress.update(calls - progress.n)
+
+            result = study.solve(report)
+        if study.mismatch:
+            self._doubts_.append(
+                f"The given runs were set aside, since they are not of limit_state: {study.mismatch}."
+            )
+        if len(rows := np.flatnonzero(study.broken)):
+            self._doubts_.append(
+                f"{len(rows)} of {len(study.U)} runs gave no value, in rows {listed(rows)}. Points "
+                "near them are undecided, which widens pf_interval_. Return a negative number "
+                "where that means failure."
+            )
+        return result

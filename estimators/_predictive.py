@@ -1,0 +1,145 @@
+"""The probability of failure where the inputs' own statistics are uncertain."""
+
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from sfem_learn._checks import check_generator, check_number, listed
+from sfem_learn._warn import silenced
+from sfem_learn.distributions._joint import JointLaw
+from sfem_learn.reliability._estimate import Estimate
+from sfem_learn.reliability._pooled import Embedding, Pooled, conditional, predictive
+from sfem_learn.reliability._process import ProcessLearner
+
+from ._adaptive import AdaptiveReliability
+from ._inputs import fit_law, is_list
+from ._plug_in import PlugIn
+from ._reliability import ReliabilityEstimator
+
+
+class PredictiveReliability(ReliabilityEstimator):
+    """The mean of Pf over posterior samples of the inputs' statistics, and its spread.
+
+    Site data leave a field's mean, spread and correlation length uncertain. Each posterior sample
+    of them gives one law of the inputs and one conditional Pf. Their mean, the predictive Pf, is
+    the one to design for; it is usually above the Pf of the best estimate.
+
+    A run depends on the physical values alone, so it holds under every law. With
+    ``AdaptiveReliability`` all laws therefore share one set of runs and one surrogate, whose
+    accuracy is aimed at the predictive Pf. Any other method is run once for each law.
+
+    Parameters
+    ----------
+    estimator : reliability estimator
+        It gives the limit state, the method and its settings. Its own ``inputs`` are not used.
+    posterior : list
+        ``inputs`` for each posterior sample, all with the same columns. They count as equally
+        likely and independent, so thin a Markov chain first.
+    confidence : float, default=0.95
+        Of both intervals.
+
+    Attributes
+    ----------
+    pf_, beta_ : float
+        The predictive Pf, and ``-Φ⁻¹`` of it.
+    pf_interval_ : tuple of float
+        How well ``pf_`` is computed: the method's error, where it states one, and that of having
+        only so many posterior samples.
+    credible_interval_ : tuple of float
+        How well Pf is known: the central quantiles of ``conditional_pf_``.
+    conditional_pf_ : ndarray of shape (len(posterior),)
+    conditional_intervals_ : ndarray of shape (len(posterior), 2)
+        The method's own for each, or NaN. Those far below ``pf_`` may be wide.
+    n_calls_ : int
+    converged_ : bool
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.stats import norm
+    >>> from sfem_learn.estimators import FORM
+    >>> posterior = [norm(mean, 1) for mean in norm(3, 0.5).ppf((np.arange(50) + 0.5) / 50)]
+    >>> found = PredictiveReliability(FORM(np.ravel, None), posterior).fit()
+    >>> round(found.beta_, 1), [f"{pf:.0e}" for pf in found.credible_interval_]
+    (2.7, ['5e-05', '2e-02'])
+    """
+
+    def __init__(self, estimator: Any, posterior: Any, *, confidence: float = 0.95) -> None:
+        self.estimator = estimator
+        self.posterior = posterior
+        self.confidence = confidence
+
+    def _fit(self, X: Any, y: Any) -> str:
+        confidence, method = check_number("confidence", self.confidence, 0, 1), self.estimator
+        if not isinstance(method, ReliabilityEstimator) or isinstance(
+            method, PredictiveReliability
+        ):
+            raise TypeError(f"estimator must be a reliability method; got {method!r:.200}.")
+        method = type(method)(**method.get_params(deep=False))
+        method._doubts_, laws = self._doubts_, self._laws(method, X)
+        if isinstance(method, AdaptiveReliability):
+            members, shared, failure = self._together(method, laws)
+        else:
+            (members, failure), shared = self._apart(method, X), None
+        self.conditional_pf_ = np.array([member.pf for member in members])
+        self.conditional_intervals_ = np.array([(member.low, member.high) for member in members])
+        found = predictive(members, shared, confidence)
+        self._set_pf(found.pf)
+        self.pf_interval_ = found.low, found.high
+        low, high = np.quantile(self.conditional_pf_, [(1 - confidence) / 2, (1 + confidence) / 2])
+        self.credible_interval_ = float(low), float(high)
+        return failure
+
+    def _laws(self, method: ReliabilityEstimator, X: Any) -> list[JointLaw]:
+        if not is_list(self.posterior) or len(self.posterior) < 2:
+            raise ValueError(
+                "posterior must be a list of two or more inputs, one for each posterior sample; "
+                f"got {self.posterior!r:.200}."
+            )
+        laws = [
+            fit_law(self, method._declared(inputs, X, f"posterior[{k}]"), X)[0]
+            for k, inputs in enumerate(self.posterior)
+        ]
+        for k, law in enumerate(laws):
+            if law.column_names() != laws[0].column_names():
+                raise ValueError(
+                    f"posterior[{k}] has the columns {listed(law.column_names())}, but posterior[0] "
+                    f"has {listed(laws[0].column_names())}."
+                )
+        return laws
+
+    def _together(
+        self, method: AdaptiveReliability, laws: list[JointLaw]
+    ) -> tuple[list[Estimate], Estimate, str]:
+        rng, pooled = check_generator(method.random_state), Pooled(laws)
+        law = JointLaw([pooled], names=laws[0].names)
+        g, place = method._limit_state(law), Embedding(pooled, rng)
+        if method.surrogate is None:
+            study = method._study(g, ProcessLearner(place.germ, place), rng)
+        else:
+            study = method._study(g, PlugIn.of(method.surrogate, law, rng, place), rng)
+        result, self.n_calls_ = method._solve(study), g.n_calls
+        each = tqdm(range(len(laws)), desc="Conditional Pf", disable=not method.verbose)
+        return [conditional(study, pooled, k) for k in each], result.estimate, result.failure
+
+    def _apart(self, method: Any, X: Any) -> tuple[list[Estimate], str]:
+        params, fits = method.get_params(deep=False), []
+        rng = check_generator(params.get("random_state", 0))
+        for inputs in tqdm(self.posterior, desc="Conditional Pf", disable=not method.verbose):
+            seed = {"random_state": int(rng.integers(2**31))} if "random_state" in params else {}
+            with silenced("did not converge|may be far off"):
+                fits.append(
+                    type(method)(**{**params, **seed, "inputs": inputs, "verbose": False}).fit(X)
+                )
+        self.n_calls_ = sum(fit.n_calls_ for fit in fits)
+        if doubted := [k for k, fit in enumerate(fits) if fit._doubts_]:
+            self._doubts_.append(f"For posterior{listed(doubted)}: {fits[doubted[0]]._doubts_[0]}")
+        failed = [k for k, fit in enumerate(fits) if not fit.converged_]
+        members = [
+            Estimate(f.pf_, *getattr(f, "pf_interval_", (np.nan, np.nan)), np.nan) for f in fits
+        ]
+        return (
+            members,
+            f"for posterior{listed(failed)}, {fits[failed[0]]._failure_}" if failed else "",
+        )

@@ -1,0 +1,111 @@
+"""The second-order reliability method."""
+
+from typing import Any
+
+import numpy as np
+
+from sfem_learn._checks import check_choice
+from sfem_learn.reliability._limit_state import LimitState
+from sfem_learn.reliability._sorm import FORMULAS, curvatures, probability
+
+from ._form import FORM, converged_analysis
+
+_AGREEMENT = 1.5  # the factor within which the formulas are expected
+
+
+class SORM(FORM):
+    """The second-order reliability method: FORM, with a paraboloid in place of each plane.
+
+    Breitung's formula is ``Φ(-β) Π (1 + β κ)^(-1/2)``, over the principal curvatures ``κ``.
+    Hohenbichler's has ``φ(β) / Φ(-β)`` for the second ``β``, and Tvedt's adds two terms. All three
+    are given, with a warning if they disagree. There is no error estimate.
+
+    In ``d`` standard normal variables, each design point costs ``d (d + 1) / 2`` more calls, or
+    ``d`` with a gradient. A search that does not converge, or ends in a corner, is a ValueError.
+
+    Parameters
+    ----------
+    limit_state, inputs
+        As for ``FORM``.
+    formula : {"breitung", "hohenbichler", "tvedt"}, default="breitung"
+        The one that gives ``pf_``.
+    form : FORM, optional
+        One that is fitted to the same problem. Its design points are used, and its calls are
+        neither repeated nor counted.
+    system, gradient, n_probes, step, tol, max_iter, verbose
+        As for ``FORM``.
+
+    Attributes
+    ----------
+    pf_, beta_ : float
+        ``beta_ = -Φ⁻¹(pf_)``. The distances of the design points are ``betas_``.
+    pf_breitung_, pf_hohenbichler_, pf_tvedt_ : float
+        NaN where the formula is undefined, or gives no probability.
+    curvatures_ : ndarray of shape (n_components - 1,)
+        At the nearest design point, rising. A positive one bends away from the origin.
+    converged_ : bool
+        False if ``pf_`` is NaN.
+    design_point_, design_point_u_, design_points_, betas_, importance_, input_names_, n_calls_
+        As for ``FORM``.
+
+    Examples
+    --------
+    >>> from scipy.stats import norm
+    >>> sorm = SORM(lambda X: 3 - X[:, 1] + 0.1 * X[:, 0] ** 2, [norm(), norm()]).fit()
+    >>> f"{sorm.pf_:.4e}", sorm.curvatures_.round(6)
+    ('1.0672e-03', array([0.2]))
+    """
+
+    def __init__(
+        self,
+        limit_state: Any,
+        inputs: Any,
+        *,
+        formula: str = "breitung",
+        form: Any = None,
+        system: str | None = None,
+        gradient: Any = None,
+        n_probes: int = 8,
+        step: float | None = None,
+        tol: float | None = None,
+        max_iter: int = 50,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(
+            limit_state,
+            inputs,
+            system=system,
+            gradient=gradient,
+            n_probes=n_probes,
+            step=step,
+            tol=tol,
+            max_iter=max_iter,
+            verbose=verbose,
+        )
+        self.formula = formula
+        self.form = form
+
+    def _estimate(self, g: LimitState) -> str:
+        formula = check_choice("formula", self.formula, FORMULAS)
+        if self.form is None:
+            found = self._search(g)
+        else:
+            found = converged_analysis(self.form, self._law_, "form")
+            if self.form.system != self.system:
+                raise ValueError(f"form has system={self.form.system!r}; give SORM the same.")
+        if found.failure:
+            raise ValueError(
+                f"SORM needs a design point, and FORM did not converge: {found.failure}."
+            )
+        self._describe(found)
+        kappas = [curvatures(g, found, point) for point in found.points]
+        results = {name: probability(found, kappas, name) for name in FORMULAS}
+        self.pf_breitung_, self.pf_hohenbichler_, self.pf_tvedt_ = results.values()
+        self.curvatures_ = kappas[0]
+        self._set_pf(results[formula])
+        if np.isnan(self.pf_):
+            return f"{formula!r} gives no probability for these curvatures. Use a sampling method"
+        values = np.array([*results.values()])
+        agree = values.max() <= _AGREEMENT * values.min()
+        self._doubt([] if agree else ["its three formulas disagree, or some are undefined"])
+        return ""

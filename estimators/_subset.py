@@ -1,0 +1,94 @@
+"""Subset simulation."""
+
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from sfem_learn._checks import check_count, check_generator, check_number
+from sfem_learn.reliability._limit_state import LimitState
+from sfem_learn.reliability._subset import subset_simulation
+
+from ._reliability import SamplingEstimator
+
+
+class SubsetSimulation(SamplingEstimator):
+    """A small probability as a product of larger conditional ones, each sampled by Markov chains.
+
+    It needs no slopes and does not mind many variables. Each factor of ten in Pf takes about
+    ``n_samples`` calls, and the chains of a level step together, in one batch. It follows the
+    lowest values of the limit state, so put components on one scale: a region that these values
+    do not lead to can be missed.
+
+    Parameters
+    ----------
+    limit_state, inputs
+        As for ``FORM``.
+    n_samples : int, default=5000
+        In each level.
+    level_probability : float, default=0.1
+        The share of a level that starts the chains of the next; at most 0.5.
+    max_levels : int, default=20
+    system, verbose
+        As for ``FORM``.
+    confidence, random_state
+        As for ``MonteCarlo``.
+
+    Attributes
+    ----------
+    pf_, beta_, pf_interval_, cov_, history_, n_calls_
+        As for ``MonteCarlo``. The error allows for correlation within chains and between levels.
+    thresholds_ : ndarray
+        The values of the limit state that bound the levels. The last is 0 if failure was reached.
+    converged_ : bool
+        False if failure was not reached, or if too few of the first samples lead to it.
+
+    Examples
+    --------
+    >>> from scipy.stats import norm
+    >>> found = SubsetSimulation(lambda X: 4 - X[:, 0], norm(), random_state=0).fit()
+    >>> len(found.thresholds_), bool(0.7 < found.pf_ / norm.sf(4) < 1.4)
+    (5, True)
+    """
+
+    def __init__(
+        self,
+        limit_state: Any,
+        inputs: Any,
+        n_samples: int = 5000,
+        *,
+        level_probability: float = 0.1,
+        max_levels: int = 20,
+        system: str | None = None,
+        confidence: float = 0.95,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.limit_state = limit_state
+        self.inputs = inputs
+        self.n_samples = n_samples
+        self.level_probability = level_probability
+        self.max_levels = max_levels
+        self.system = system
+        self.confidence = confidence
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _estimate(self, g: LimitState) -> str:
+        n, levels = (
+            check_count("n_samples", self.n_samples),
+            check_count("max_levels", self.max_levels),
+        )
+        share = check_number("level_probability", self.level_probability, 0, 1)
+        if share > 0.5 or n * share < 10:
+            raise ValueError(
+                f"level_probability = {share:g} must be at most 0.5, and leave at least 10 of "
+                f"n_samples = {n} to start chains from."
+            )
+        confidence, rng = self._confidence(), check_generator(self.random_state)
+        with tqdm(desc="Subset simulation", unit="level", disable=not self.verbose) as progress:
+            result, thresholds = subset_simulation(
+                g, n, share, levels, confidence, rng, progress.update
+            )
+        self.thresholds_ = np.array(thresholds)
+        return self._report(result)

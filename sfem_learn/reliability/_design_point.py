@@ -1,0 +1,132 @@
+"""The search for one design point, with its checks and its fall-backs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from scipy import linalg
+
+from .._arrays import Floats, Ints
+from ._cones import Cone
+from ._corner import find_corner
+from ._slopes import Differences, Tangent, unit_vector
+from ._sqp import Descent
+from ._survey import survey
+
+_CURVED = 3.0  # the factor on Pf from which curvature is reported
+_N_RESTARTS = 2
+_ROUGH = "no step improved on the last point. The limit state may be noisy, jump, or have no zero"
+_FLAT = "the limit state is flat, or never reaches zero"
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPoint:
+    """The planes that stand for a region of failure. ``tangent`` is the last one, where smooth.
+
+    ``own`` are the components that were searched, and ``curved`` says that planes fit badly.
+    """
+
+    cone: Cone
+    own: Ints
+    tangent: Tangent | None = None
+    curved: bool = False
+
+    @property
+    def multipliers(self) -> Floats:
+        found = self.cone.multipliers()
+        assert found is not None
+        return found
+
+    @property
+    def u(self) -> Floats:
+        return self.multipliers @ self.cone.normals
+
+    @property
+    def beta(self) -> float:
+        return float(linalg.norm(self.u))
+
+    @property
+    def alpha(self) -> Floats:
+        return self.u / self.beta if self.beta else self.cone.normals[self.cone.offsets.argmax()]
+
+
+@dataclass
+class Search:
+    """Looks for the nearest point at which the ``own`` components are all at most 0.
+
+    ``failure`` says why it did not converge. It gives up on coming close to a ``known`` point.
+    """
+
+    model: Differences
+    own: Ints
+    max_iter: int
+    on_iteration: Callable[[], object]
+    known: Sequence[DesignPoint] = ()
+    n_iter: int = 0
+    failure: str = ""
+    seen: list[Tangent] = field(default_factory=list)
+
+    def run(self, start: Tangent, restarts: int = _N_RESTARTS) -> DesignPoint | None:
+        """Return None if the search ends far from the limit state, or at a known point."""
+        point = self._from(start)
+        for attempt in range(restarts):
+            if self.failure not in (_ROUGH, _FLAT):
+                break
+            # The start may lie on a ridge or a line of symmetry.
+            other = self.model.at(start.u + (-2) ** attempt * unit_vector(len(start.u), 1))
+            if other is not None:
+                point = self._from(other) or (point if self.failure else None)
+        return point
+
+    def _may_iterate(self) -> bool:
+        if self.n_iter == self.max_iter:
+            self.failure = f"max_iter = {self.max_iter} was reached"
+            return False
+        self.n_iter += 1
+        self.on_iteration()
+        return True
+
+    def _from(self, start: Tangent) -> DesignPoint | None:
+        descent, self.failure, self.seen = Descent(self.model, self.own, start), "", []
+        remedies = ["noise", "central", "corner"]
+        while not self.failure:
+            tangent, again = descent.tangent, None
+            if not tangent.gradients[tangent.gaps.argmax()].any():
+                self.failure = _FLAT
+                return None
+            if any(linalg.norm(tangent.u - p.u) < 0.1 * max(p.beta, 1) for p in self.known):
+                return None
+            self.seen.append(tangent)
+            if descent.has_converged():
+                found = survey(self.model, self.own, tangent)
+                if not found.rough and found.nearer is None:
+                    curved = abs(found.log_factor) > np.log(_CURVED)
+                    return DesignPoint(tangent.cone, self.own, tangent, curved)
+                again = found.nearer
+            elif not self._may_iterate() or (self._n_kinks() < 2 and descent.advance()):
+                continue
+            if self.model.exact and again is None:
+                self.model.exact, again = False, tangent.u
+            while again is None and remedies and not self.failure:
+                remedy = remedies.pop(-1 if self._n_kinks() and "noise" not in remedies else 0)
+                if remedy == "corner":
+                    if corner := find_corner(self.model, self.own, self.seen[-4:], self._may_iterate):
+                        return DesignPoint(corner, self.own)
+                elif self.model.remeasure(descent.whole) if remedy == "noise" else self.model.centre():
+                    again = tangent.u
+            fresh = self.model.at(again) if again is not None and self._may_iterate() else None
+            if fresh is None:
+                self.failure = self.failure or _ROUGH
+            else:
+                descent, self.seen = Descent(self.model, self.own, fresh), []
+        near = abs(tangent.gaps.max()) <= max(0.1, self.model.tol)
+        usable = near and tangent.cone.multipliers() is not None and tangent.cone.offsets.max() > -0.1
+        return DesignPoint(tangent.cone, self.own) if usable else None
+
+    def _n_kinks(self) -> int:
+        """Count the last steps over which a normal turned far more than curvature explains."""
+        return sum(
+            bool(linalg.norm(a.normals - b.normals) > max(0.2, 3 * linalg.norm(a.u - b.u)))
+            for a, b in pairwise(self.seen[-4:])
+        )

@@ -1,0 +1,30 @@
+"""What active learning has learned, as a model of physical values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._columns import as_rows
+from ..distributions._joint import JointLaw
+from ._surrogate import Forecast
+
+
+class Predictor:
+    """A surrogate of the limit state, accurate near zero. That of a system gives its one value."""
+
+    def __init__(self, law: JointLaw, forecast: Forecast) -> None:
+        self._law, self._forecast, self.n_features_in_ = law, forecast, law.n_features
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Return the ``(n,)`` values at ``(n, n_features)`` physical ones, and their errors."""
+        X = as_rows(self, X, self.n_features_in_, self._law.names)
+        self._law.check_support(X)
+        mean, std = self._forecast.values(np.clip(self._law.to_normal(X), -37, 37))
+        return (mean, std) if return_std else mean
+
+    def _input_names(self) -> Sequence[str] | None:
+        return self._law.names
+
+    def __repr__(self) -> str:
+        return f"<surrogate of a limit state, from {len(self._forecast.U)} runs>"
