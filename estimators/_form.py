@@ -142,8 +142,13 @@ class FORM(ReliabilityEstimator):
         found = self._search(g)
         self._describe(found)
         self.pf_ = found.probability()
-        curved = any(point.curved for point in found.points)
-        self._doubt(["the limit state is strongly curved at the design point"] * curved)
+        reasons = {
+            "the limit state is strongly curved": any(point.curved for point in found.points),
+            "a design point lies on a kink (if components meet there, return them as a system)": any(
+                point.tangent is None for point in found.points
+            ),
+        }
+        self._doubt([reason for reason, holds in reasons.items() if holds and not found.failure])
         return found.failure
 
     def _search(self, g: LimitState) -> Analysis:

@@ -136,10 +136,10 @@ class PredictiveReliability(ReliabilityEstimator):
         if doubted := [k for k, fit in enumerate(fits) if fit._doubts_]:
             self._doubts_.append(f"For posterior{listed(doubted)}: {fits[doubted[0]]._doubts_[0]}")
         failed = [k for k, fit in enumerate(fits) if not fit.converged_]
-        members = [
-            Estimate(f.pf_, *getattr(f, "pf_interval_", (np.nan, np.nan)), np.nan) for f in fits
-        ]
-        return (
-            members,
-            f"for posterior{listed(failed)}, {fits[failed[0]]._failure_}" if failed else "",
-        )
+        members = []
+        for fit in fits:
+            low, high = getattr(fit, "pf_interval_", (np.nan, np.nan))
+            members.append(Estimate(fit.pf_, low, high, np.nan))
+        if failed:
+            return members, f"for posterior{listed(failed)}, {fits[failed[0]]._failure_}"
+        return members, ""

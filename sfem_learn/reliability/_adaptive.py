@@ -1,7 +1,7 @@
 """Active learning: run the model where a surrogate is unsure of the sign, until Pf is settled."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +51,7 @@ class ActiveLearning:
 
     @property
     def broken(self) -> Bools:
-        return np.isnan(self.values).any(axis=1)
+        return np.isnan(self.values.max(axis=1))
 
     def start_from(self, U: Floats, values: Floats) -> None:
         self._add(U, values)
@@ -107,7 +107,7 @@ class ActiveLearning:
         """Run a first design, unless there are enough runs for a first surrogate."""
         if self.models:
             return
-        wanted = self.g.dimension + 5 - np.count_nonzero(~self.broken)
+        wanted = self.g.dimension + 5 - int(np.sum(~self.broken))
         size = self.settings.batch_size or 1
         count = min(-(-wanted // size) * size, max(self._left // 2, min(self._left, 4)))
         if count > 0:
@@ -145,7 +145,7 @@ class ActiveLearning:
 
     def _learn(self) -> Forecast:
         U, values = self.U[~self.broken], self.values[~self.broken]
-        earlier = self.models or [None] * values.shape[1]
+        earlier: Sequence[Surrogate | None] = self.models or [None for _ in values.T]
         self.models = [
             self.learner(U, _finite(column), last)
             for column, last in zip(values.T, earlier, strict=True)
@@ -218,7 +218,7 @@ class ActiveLearning:
     def _refine(self, U: Floats, sample: Sample) -> None:
         """Run points near the limit state, and hold the surrogate to what it predicted there."""
         values = self._run(U)
-        ran = np.isfinite(values).all(axis=1)
+        ran = np.isfinite(np.abs(values).max(axis=1))
         if not ran.any():
             return
         found = self.forecast(U[: len(ran)][ran])

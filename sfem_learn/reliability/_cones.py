@@ -20,7 +20,7 @@ class Cone:
     offsets: Floats
 
     def holds(self, U: Floats, margin: float = 0.0) -> Bools:
-        return (self.offsets - margin <= U @ self.normals.T).all(axis=1)
+        return (U @ self.normals.T - self.offsets).min(axis=1) >= -margin
 
     def multipliers(self) -> Floats | None:
         """Return the weights of the normals in the point nearest to the origin; None if empty.

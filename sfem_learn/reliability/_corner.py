@@ -10,51 +10,57 @@ from ._cones import Cone
 from ._slopes import Differences, Tangent
 from ._sqp import FURTHEST
 
+_MOST_PLANES = 30
 _SAME_FACE = 0.98  # the least cosine between its normals
+_NEAR = 0.1  # from within this distance, a plane stands for its face
 
 
 def find_corner(
-    model: Differences, own: Ints, seen: list[Tangent], may_iterate: Callable[[], bool]
+    model: Differences, own: Ints, seen: list[Tangent], on_iteration: Callable[[], object]
 ) -> Cone | None:
-    """Go to the nearest point beyond all tangent planes so far, and add the plane found there.
+    """Go just past the nearest point beyond all planes so far. If that is safe, add its plane.
 
-    When that point is on the limit state, each face's plane is taken again just beside it, since
-    planes from afar may cut off too much. The result stands if those meet at the same point.
+    If it fails, planes from afar may still cut off too much, so they are taken again. A step back
+    from one face and past the others shows that face, whatever their scales.
     """
-    offset = max(30 * model.step, 3e-3)
-    tol, planes, checked = offset / 3, [t[np.array([t.gaps.argmax()])] for t in seen], None
-    while may_iterate():
+    offset, planes = max(3 * model.step, 1e-3), [_governing(tangent) for tangent in seen]
+    for _ in range(_MOST_PLANES):
         cone = _joined(planes)
         multipliers = cone.multipliers()
-        if multipliers is None or linalg.norm(u := multipliers @ cone.normals) > FURTHEST:
+        if multipliers is None or not multipliers.any():
             return None
-        planes = [planes[k] for k in np.argsort(-multipliers) if multipliers[k] > 0 or not checked]
-        values = model.values(u[None])[0]
-        if not planes or not np.isfinite(values).all():
+        on_iteration()
+        u, order = multipliers @ cone.normals, np.argsort(-multipliers)
+        active = order[: np.count_nonzero(multipliers)]
+        faces = active[~np.tril(cone.normals[active] @ cone.normals[active].T > _SAME_FACE, -1).any(1)]
+        steps = offset * linalg.pinv(cone.normals[faces]).T
+        past, beside = u + steps.sum(axis=0), u + steps.sum(axis=0) - 2 * steps
+        values = model.values(past[None])[0] if linalg.norm(past) < FURTHEST else np.array([np.nan])
+        if not np.isfinite(values).all():
             return None
-        if abs(values[own].max()) > tol * min(plane.slopes[0] for plane in planes):
-            found, checked = [model.at(u, values)], None
-        elif checked and linalg.norm(u - checked[0]) < 3 * offset:
-            return _joined(planes)
+        reach = _NEAR + 2 * linalg.norm(beside - u, axis=1).max()
+        far = np.array([linalg.norm(plane.u - u) > reach for plane in planes])
+        if values[own].max() > 0:
+            found = [model.at(past, values)]
+        elif far[active].any():
+            found = [model.at(point) for point in beside[far[faces] | ~far[faces].any()]]
+            planes = [plane for k, plane in enumerate(planes) if not (far[k] and k in active)]
         else:
-            normals = _faces(
-                cone.normals[np.argsort(-multipliers)[: np.count_nonzero(multipliers)]]
-            )
-            # Each column steps back from one face, and stays on the others.
-            beside = -offset * linalg.pinv(normals).T
-            planes, found, checked = [], [model.at(u + shift) for shift in beside], [u]
-        for tangent in found:
-            if tangent is None:
-                return None
-            planes.append(tangent[own[[tangent.values[own].argmax()]]])
+            return _joined([planes[k] for k in active])
+        if None in found:
+            return None
+        planes += [_governing(tangent[own]) for tangent in found if tangent is not None]
     return None
+
+
+def is_one_face(cone: Cone) -> bool:
+    return bool((cone.normals @ cone.normals.T > _SAME_FACE).all())
+
+
+def _governing(tangent: Tangent) -> Tangent:
+    return tangent[tangent.values.argmax(keepdims=True)]
 
 
 def _joined(planes: list[Tangent]) -> Cone:
     cones = [plane.cone for plane in planes]
     return Cone(np.vstack([c.normals for c in cones]), np.concatenate([c.offsets for c in cones]))
-
-
-def _faces(normals: Floats) -> Floats:
-    """Drop each normal that is nearly the same as an earlier one."""
-    return normals[~np.tril(normals @ normals.T > _SAME_FACE, -1).any(axis=1)]

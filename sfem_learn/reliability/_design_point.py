@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .._arrays import Floats, Ints
 from ._cones import Cone
-from ._corner import find_corner
+from ._corner import find_corner, is_one_face
 from ._slopes import Differences, Tangent, unit_vector
 from ._sqp import Descent
 from ._survey import survey
@@ -66,6 +66,7 @@ class Search:
     n_iter: int = 0
     failure: str = ""
     seen: list[Tangent] = field(default_factory=list)
+    _corner: DesignPoint | None = None
 
     def run(self, start: Tangent, restarts: int = _N_RESTARTS) -> DesignPoint | None:
         """Return None if the search ends far from the limit state, or at a known point."""
@@ -89,7 +90,7 @@ class Search:
 
     def _from(self, start: Tangent) -> DesignPoint | None:
         descent, self.failure, self.seen = Descent(self.model, self.own, start), "", []
-        remedies = ["noise", "central", "corner"]
+        self._remedies, self._corner = [self._remeasure, self._centre, self._cut], None
         while not self.failure:
             tangent, again = descent.tangent, None
             if not tangent.gradients[tangent.gaps.argmax()].any():
@@ -106,27 +107,47 @@ class Search:
                 again = found.nearer
             elif not self._may_iterate() or (self._n_kinks() < 2 and descent.advance()):
                 continue
-            if self.model.exact and again is None:
-                self.model.exact, again = False, tangent.u
-            while again is None and remedies and not self.failure:
-                remedy = remedies.pop(-1 if self._n_kinks() and "noise" not in remedies else 0)
-                if remedy == "corner":
-                    if corner := find_corner(self.model, self.own, self.seen[-4:], self._may_iterate):
-                        return DesignPoint(corner, self.own)
-                elif self.model.remeasure(descent.whole) if remedy == "noise" else self.model.centre():
-                    again = tangent.u
+            again = self._remedy(descent.whole) if again is None else again
             fresh = self.model.at(again) if again is not None and self._may_iterate() else None
             if fresh is None:
                 self.failure = self.failure or _ROUGH
             else:
                 descent, self.seen = Descent(self.model, self.own, fresh), []
-        near = abs(tangent.gaps.max()) <= max(0.1, self.model.tol)
-        usable = near and tangent.cone.multipliers() is not None and tangent.cone.offsets.max() > -0.1
-        return DesignPoint(tangent.cone, self.own) if usable else None
+        if self._corner is not None:
+            self.failure = ""
+            return self._corner
+        cone, near = tangent.cone, abs(tangent.gaps.max()) <= max(0.1, self.model.tol)
+        usable = near and cone.multipliers() is not None and cone.offsets.max() > -0.1
+        return DesignPoint(cone, self.own) if usable else None
+
+    def _remedy(self, here: Tangent) -> Floats | None:
+        """Try what has not been tried, and return a point to go on from if there is one."""
+        if self.model.exact:
+            self.model.exact = False
+            return here.u
+        while self._remedies and not self.failure and self._corner is None:
+            kinked = self._n_kinks() and len(self._remedies) == 2
+            if (again := self._remedies.pop(-1 if kinked else 0)(here)) is not None:
+                return again
+        return None
+
+    def _remeasure(self, here: Tangent) -> Floats | None:
+        return here.u if self.model.remeasure(here) else None
+
+    def _centre(self, here: Tangent) -> Floats | None:
+        changed, self.model.central = not self.model.central, True
+        return here.u if changed else None
+
+    def _cut(self, here: Tangent) -> Floats | None:
+        cone = find_corner(self.model, self.own, self.seen[-6:], self.on_iteration)
+        if cone is None:
+            return None
+        self._corner = DesignPoint(cone, self.own)
+        return self._corner.u if is_one_face(cone) else None
 
     def _n_kinks(self) -> int:
-        """Count the last steps over which a normal turned far more than curvature explains."""
+        """Count the steps over which a normal turned far more than a usual curvature explains."""
         return sum(
-            bool(linalg.norm(a.normals - b.normals) > max(0.2, 3 * linalg.norm(a.u - b.u)))
-            for a, b in pairwise(self.seen[-4:])
+            bool(linalg.norm(a.normals - b.normals) > max(0.3, 1.5 * linalg.norm(a.u - b.u)))
+            for a, b in pairwise(self.seen)
         )

@@ -75,6 +75,7 @@ class Form:
                 found.failure = found.failure or label + search.failure
         if not found.failure:
             self._explore(n_probes)
+            self._check_nearest()
         found.step, found.exact = model.step, model.exact
         return found
 
@@ -100,27 +101,35 @@ class Form:
             if count == 1:  # a response that counts by its size fails on both sides
                 U = np.vstack([U[: n_probes - 1], -1.25 * found.points[0].u])
             values = self.model.values(U)
-            margins = np.array([values[:, own].max(axis=1) for own in self.groups])
-            lowest = margins.min(axis=0)
+            lowest = np.min([values[:, own].max(axis=1) for own in self.groups], axis=0)
             safe, unexplained = np.vstack([safe, U[lowest > 0]]), int(np.isnan(lowest).sum())
             for k in np.flatnonzero(lowest <= 0):
-                if self._outside(U[[k]])[0]:
-                    unexplained += not self._follow(
-                        U[k], values[k], self.groups[margins[:, k].argmin()]
-                    )
+                unexplained += self._outside(U[[k]])[0] and not self._follow(U[k], values[k])
             if len(found.points) == count:
                 break
         if unexplained or len(found.points) >= _MOST_POINTS + len(self.groups) - 1:
             found.doubts.append("probes suggest further regions of failure, or gave no value")
+
+    def _check_nearest(self) -> None:
+        """No run may lie beyond the limit state and yet nearer than the design point."""
+
+        def contradiction() -> Floats | None:
+            u, beta = self.model.beyond, self.found.points[0].beta
+            return u if u is not None and np.linalg.norm(u) < beta - 0.02 - self.model.tol else None
+
+        if (u := contradiction()) is not None:
+            self._follow(u, self.model.values(u[None])[0])
+        if (u := contradiction()) is not None:
+            self.found.failure = f"the sign changes nearer by, at {self.model.g.describe(u)}"
 
     def _outside(self, U: Floats) -> Bools:
         """Flag the points that are clear of every known cone."""
         inside = [point.cone.holds(U, 0.3 * point.beta) for point in self.found.points]
         return ~np.any(inside, axis=0)
 
-    def _follow(self, u: Floats, values: Floats, own: Ints) -> bool:
+    def _follow(self, u: Floats, values: Floats) -> bool:
         """Search from a probe that failed. Tell whether that explained it."""
-        points = self.found.points
+        points, own = self.found.points, min(self.groups, key=lambda own: values[own].max())
         search = self._search(own, [point for point in points if point.own[0] == own[0]])
         start = self.model.at(u, values)
         point = None if start is None else search.run(start, restarts=0)

@@ -109,9 +109,8 @@ class LimitState:
         except ModelRunError as error:
             self.last_error = str(error)
             # Its results are those of a model, which the limit state may yet have to work on.
-            others = (
-                np.delete(np.arange(len(X)), error.rows) if len(error.results) == len(X) else []
-            )
+            known = len(error.results) == len(X)
+            others = np.delete(np.arange(len(X)), error.rows if known else slice(None))
         found = self._try(X[others]) if 0 < len(others) < len(X) else None
         values = np.full((len(X), max(self.width, 1)), np.nan)
         if found is not None:

@@ -93,7 +93,7 @@ class Process(Surrogate):
         mean, variance = np.empty((2, len(U)))
         for rows in row_chunks(len(U), 16 * len(self.points)):
             tables, k = self._cross(self.place(U[rows]))
-            own = math.prod(np.einsum("mn,mn->n", table, table) for table in tables)
+            own = np.prod([np.einsum("mn,mn->n", table, table) for table in tables], axis=0)
             mean[rows] = self.level + k @ self.weights
             variance[rows] = self.posterior.variances(own + self.residual.variance, k)
         return mean, np.sqrt(max(self.scale, 0) * (variance + self.noise))
@@ -142,7 +142,7 @@ class _Loss:
 
         def linearised(shift: Floats) -> float:
             other = self._warp(x[-2:] + shift)
-            return by_y @ other(self.g) - self._stretch(other)
+            return float(by_y @ other(self.g)) - self._stretch(other)
 
         by_warp = [(linearised(h) - linearised(-h)) / 2e-4 for h in 1e-4 * np.eye(2)]
         cost, slopes = penalty(x - self.centre)

@@ -78,11 +78,11 @@ class Doubts:
     @property
     def coherence(self) -> float:
         """The error of Pf, as a share of what it would be if no errors cancelled."""
-        return math.sqrt(max(self.shares @ self.correlation @ self.shares, 0))
+        return math.sqrt(max(float(self.shares @ self.correlation @ self.shares), 0))
 
     def best(self, size: int) -> Floats:
         """Choose, one after another, the points whose runs would explain most of all errors."""
-        left, chosen = self.correlation.copy(), []
+        left, chosen = self.correlation.copy(), list[int]()
         for _ in range(min(size, len(left))):
             variances = np.maximum(np.diag(left), 0) + _NUGGET
             gains = self.shares @ left**2 / variances

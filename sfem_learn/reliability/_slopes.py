@@ -56,6 +56,7 @@ class Differences:
         self.step, self.central, self.exact = step or _FIRST_STEP, False, g.gradient is not None
         self._direction = unit_vector(g.dimension, 0)
         self.noise: Floats | float = 0.0
+        self.beyond: Floats | None = None  # the nearest run on the other side of the limit state
 
     @property
     def tol(self) -> float:
@@ -63,7 +64,11 @@ class Differences:
 
     def values(self, U: Floats) -> Floats:
         """Return the components, with NaN where a run fails."""
-        return self.sign * self.g.attempt(U)
+        values = self.g.attempt(U)
+        for u in U[self.sign * self.g.combined(values) < 0]:
+            if self.beyond is None or u @ u < self.beyond @ self.beyond:
+                self.beyond = u
+        return self.sign * values
 
     def start(self) -> Tangent:
         """Return the tangent at the origin, and measure the noise in the same batch."""
@@ -99,11 +104,6 @@ class Differences:
             self.noise = np.maximum(self.noise, _noise(values, near.gradients @ self._direction))
             self._adapt(near)
         return self.step > 2 * before
-
-    def centre(self) -> bool:
-        """Take central differences from now on, and tell whether that is a change."""
-        changed, self.central = not self.central, True
-        return changed
 
     def _shifts(self) -> Floats:
         shifts = self.step * np.eye(0 if self.exact else self.g.dimension, self.g.dimension)

@@ -108,9 +108,9 @@ def _estimate(
 
 
 class _Chains:
-    """Steps ``ρu + σξ`` with ``ρ² + σ² = 1``, which keep the standard normal law.
+    """Steps to ``√(1 - s²) u + s ξ``, which keep the standard normal law.
 
-    All chains step together, in one batch. Between steps, σ moves toward an acceptance of 44 %.
+    All chains step together, in one batch. Between steps, ``s`` aims at 44 % accepted.
     """
 
     def __init__(self, g: LimitState, rng: np.random.Generator) -> None:

@@ -47,18 +47,18 @@ def survey(model: Differences, own: Ints, tangent: Tangent) -> Survey:
         return beta * (np.cos(_ANGLE) * alpha + np.sin(_ANGLE) * directions)
 
     mixed = (axes[first] + axes[second]) / np.sqrt(2)
-    values = model.values(np.vstack([u + shifts, on_sphere(axes), on_sphere(mixed)]))[:, own]
-    errors = np.abs(values[:2] - tangent.values - shifts @ tangent.gradients.T) / tangent.slopes
+    values = model.values(np.vstack([u + shifts, u - shifts, on_sphere(axes), on_sphere(mixed)]))[:, own]
+    errors = np.abs((values[:2] - values[2:4]) / 2 - shifts @ tangent.gradients.T) / tangent.slopes
     surprise = errors[:, tangent.gaps > -1].max() / reach
     # The second term allows for curvature.
-    rough = np.isnan(values).any() or surprise > min(0.01 + 50 * step, 0.1 + 5 * step)
+    rough = np.isnan(values).any() or surprise > 0.01 + 10 * step
     if rough or not len(axes):
         return Survey(bool(rough))
 
     # The probes fall short of a plane by |β|(1 - cos), and of a sphere not at all, so this
     # quadratic form is 1 + βκ.
     plane = beta * (1 - np.cos(_ANGLE))
-    along, across = np.split(np.clip(values[2:, face] / slope / plane, -1e6, 1e6), [len(axes)])
+    along, across = np.split(np.clip(values[4:, face] / slope / plane, -1e6, 1e6), [len(axes)])
     form = np.diag(along)
     form[second, first] = across - (along[first] + along[second]) / 2
     factors, directions = linalg.eigh(form, lower=True)
