@@ -1,7 +1,7 @@
 """Limit states beyond the reference problems. Their answers come from closed forms or sampling."""
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 from scipy.stats import norm, qmc
 
 from sfem_learn.distributions import gamma, gumbel, lognormal, normal, uniform, weibull
@@ -154,9 +154,16 @@ HELD_OUT = {
     ),
     "imperfect strut": (
         buckling,
-        [*logs((2.1e5, 0.04), (2e-5, 0.05), (300, 0.07)), norm(0, 0.006), gumbel(mean=0.5, cov=0.15)],
+        [
+            *logs((2.1e5, 0.04), (2e-5, 0.05), (300, 0.07)),
+            norm(0, 0.006),
+            gumbel(mean=0.5, cov=0.15),
+        ],
     ),
-    "growing crack": (crack, [weibull(mean=90, cov=0.12), norm(200, 20), *logs((4e-3, 0.4), (0.6, 0.3))]),
+    "growing crack": (
+        crack,
+        [weibull(mean=90, cov=0.12), norm(200, 20), *logs((4e-3, 0.4), (0.6, 0.3))],
+    ),
     "near resonance": (resonance, logs((1, 0.08), (1, 0.1), (0.04, 0.3), (1, 0.15))),
     "consolidation": (consolidation, [gumbel(mean=0.8, cov=0.15)] + [norm()] * 11),
     "two loads": (

@@ -39,7 +39,7 @@ class AdaptiveReliability(SamplingEstimator):
         By default a Gaussian process: the prior of the Bayesian expansion, and a Matérn residual
         for kinks. It takes up to 300 standard normal variables and 2,000 runs. Another regressor's
         error comes from its ``return_std``, or else from 20 bootstrap fits. One that has
-        ``inputs`` or a Pipeline is fitted to physical values, and any other to standard normal ones.
+        ``inputs`` or a Pipeline is fitted to physical values, any other to standard normal ones.
     max_calls : int, default=300
     batch_size : int, optional
         The runs sent at once; set it to the model's ``n_jobs``. By default 2, or a twentieth of
@@ -189,7 +189,7 @@ class AdaptiveReliability(SamplingEstimator):
             result = study.solve(report)
         if study.mismatch:
             self._doubts_.append(
-                f"The given runs were set aside, since they are not of limit_state: {study.mismatch}."
+                f"The given runs were set aside, as they are not of limit_state: {study.mismatch}."
             )
         if len(rows := np.flatnonzero(study.broken)):
             self._doubts_.append(

@@ -37,7 +37,7 @@ def compare_reliability(methods: Iterable[Any] | Mapping[str, Any]) -> Table:
     >>> from sfem_learn.estimators import FORM
     >>> compare_reliability([FORM(lambda X: 3 - X[:, 0], norm())])
     method         Pf   beta  interval  calls
-    FORM    1.350e-03  3.000         -      6
+    FORM    1.350e-03  3.000         -     14
     """
     if isinstance(methods, Mapping):
         labelled = [(str(label), method) for label, method in methods.items()]

@@ -144,7 +144,7 @@ class FORM(ReliabilityEstimator):
         self.pf_ = found.probability()
         reasons = {
             "the limit state is strongly curved": any(point.curved for point in found.points),
-            "a design point lies on a kink (if components meet there, return them as a system)": any(
+            "a design point is on a kink (return components that meet there as a system)": any(
                 point.tangent is None for point in found.points
             ),
         }

@@ -1,15 +1,14 @@
 """Monte Carlo, screened by a surrogate."""
 
 import copy
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sfem_learn._arrays import Floats
 from sfem_learn._checks import check_count, check_generator, check_number
-from sfem_learn.reliability._hybrid import Screen, hybrid
+from sfem_learn.reliability._adaptive import ActiveLearning
+from sfem_learn.reliability._hybrid import Hybrid
 from sfem_learn.reliability._limit_state import LimitState
 from sfem_learn.reliability._predictor import Predictor
 
@@ -22,11 +21,11 @@ _MOST_TRAINING = 300
 
 
 class HybridReliability(SamplingEstimator):
-    """Monte Carlo in which a surrogate screens the samples, and the model decides the doubtful ones.
+    """Monte Carlo in which a surrogate screens the samples, and the model decides those in doubt.
 
     The model runs every sample whose predicted value lies within ``band_`` of zero. The band is
     ``safety`` times the largest error measured on those samples, and grows until that holds. Up to
-    25 other samples are run as an audit, most of them far out among those that pass as safe.
+    30 other samples are run as an audit, most of them far out among those that pass as safe.
 
     The guarantee: if the surrogate has the right sign at every sample outside the band, ``pf_`` is
     exactly that of ``MonteCarlo`` with the same ``random_state`` and ``n_samples_``. An error no
@@ -39,7 +38,8 @@ class HybridReliability(SamplingEstimator):
         As for ``FORM``.
     surrogate : callable or regressor, optional
         A function or a fitted regressor stands for ``limit_state`` as it is. An unfitted one, or
-        by default a Gaussian process, is first trained as by ``AdaptiveReliability``.
+        by default a Gaussian process, is first trained as by ``AdaptiveReliability``. If the
+        band then holds many samples, it learns from the runs and is measured again on new ones.
     n_samples : int, optional
     target_cov : float, optional
         As for ``MonteCarlo``, judged on the surrogate. With neither, the target is 0.05.
@@ -71,7 +71,8 @@ class HybridReliability(SamplingEstimator):
     >>> from sfem_learn.estimators import MonteCarlo
     >>> fine, coarse = lambda X: 2 - X[:, 0], lambda X: 2.02 - X[:, 0]
     >>> found = HybridReliability(fine, norm(), coarse, 20_000, random_state=0).fit()
-    >>> found.pf_ == MonteCarlo(fine, norm(), 20_000, random_state=0).fit().pf_, round(found.band_, 6)
+    >>> plain = MonteCarlo(fine, norm(), 20_000, random_state=0).fit()
+    >>> found.pf_ == plain.pf_, round(found.band_, 6)
     (True, 0.04)
     """
 
@@ -111,22 +112,23 @@ class HybridReliability(SamplingEstimator):
         rng = check_generator(self.random_state)
         # The samples themselves stay those of MonteCarlo.
         other = np.random.default_rng(copy.deepcopy(rng).integers(2**31, size=4))
-        surrogate = self._surrogate(g, min(max_calls // 2, _MOST_TRAINING), other)
-        screen = Screen(surrogate, g.dimension, max_calls - g.n_calls, other)
-        found = hybrid(g, screen, plan, safety, rng)
-        self.band_, self.n_samples_, self.n_corrected_ = found.band, screen.n, found.n_corrected
-        return self._report(found.result)
-
-    def _surrogate(
-        self, g: LimitState, max_calls: int, rng: np.random.Generator
-    ) -> Callable[[Floats], Floats]:
         law, given = self._law_, self.surrogate
         if given is not None and (is_fitted(given) or not isinstance(given, BaseEstimator)):
-            self.surrogate_ = given
             function = as_function(given, law.names, "surrogate")
-            return LimitState(function, law, self.system, label="surrogate")
-        trainer = AdaptiveReliability(None, None, given, max_calls=max_calls, verbose=self.verbose)
-        trainer._doubts_ = self._doubts_
-        trainer._solve(study := trainer._study(g, trainer._learner(law, rng), rng))
-        self.surrogate_ = Predictor(law, study.forecast)
-        return lambda U: study.forecast.values(U)[0]
+            surrogate = LimitState(function, law, self.system, label="surrogate")
+            study, method = None, Hybrid(g, surrogate, None, plan, safety, max_calls)
+        else:
+            study = self._train(g, min(max_calls // 2, _MOST_TRAINING), other)
+            method = Hybrid(g, study.predict, study.learn_from, plan, safety, max_calls)
+        failure = self._report(method.solve(rng, other))
+        self.surrogate_ = given if study is None else Predictor(law, study.forecast)
+        self.band_, self.n_samples_ = method.band, method.n_samples
+        self.n_corrected_ = method.n_corrected
+        return failure
+
+    def _train(self, g: LimitState, max_calls: int, rng: np.random.Generator) -> ActiveLearning:
+        trainer = AdaptiveReliability(None, None, self.surrogate, max_calls=max_calls)
+        trainer.verbose, trainer._doubts_ = self.verbose, self._doubts_
+        study = trainer._study(g, trainer._learner(self._law_, rng), rng)
+        trainer._solve(study)
+        return study

@@ -104,7 +104,7 @@ class PredictiveReliability(ReliabilityEstimator):
         for k, law in enumerate(laws):
             if law.column_names() != laws[0].column_names():
                 raise ValueError(
-                    f"posterior[{k}] has the columns {listed(law.column_names())}, but posterior[0] "
+                    f"posterior[{k}] has the columns {listed(law.column_names())}, but the first "
                     f"has {listed(laws[0].column_names())}."
                 )
         return laws

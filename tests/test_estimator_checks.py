@@ -18,12 +18,18 @@ def margin(X):
 
 # The checks use data of many widths, so these arguments fit any.
 REQUIRED = {
+    "estimator": estimators.FORM(margin, None),
     "inputs": norm(),
     "limit_state": margin,
     "marginals": norm(),
     "mesh": None,
     "model": margin,
+    "posterior": [norm(), norm(0, 2)],
     "transformer": estimators.InputSpace(norm()),
+}
+QUICK = {
+    "AdaptiveReliability": {"max_calls": 4},
+    "HybridReliability": {"surrogate": margin, "n_samples": 500},
 }
 
 
@@ -31,7 +37,8 @@ def discover():
     for _, cls in inspect.getmembers(estimators, inspect.isclass):
         if issubclass(cls, BaseEstimator):
             parameters = inspect.signature(cls).parameters.values()
-            yield cls(**{p.name: REQUIRED[p.name] for p in parameters if p.default is p.empty})
+            required = {p.name: REQUIRED[p.name] for p in parameters if p.default is p.empty}
+            yield cls(**required, **QUICK.get(cls.__name__, {}))
 
 
 INSTANCES = [

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from peers import MARGINALS, approximated, beam
+from scipy import integrate, optimize, stats
 from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process.kernels import Matern
@@ -17,27 +19,15 @@ from sfem_learn.estimators import (
     NatafTransformer,
     PCERegressor,
 )
+from sfem_learn.problems import reliability_problems
 
 PLANE = [norm(), norm()]
 
 
 @pytest.mark.parametrize("correlation", [0, 0.3])
 def test_agrees_with_openturns(correlation):
-    marginals = [ot.LogNormal(3, 0.15), ot.Normal(2, 0.2), ot.Gumbel(2, 12), ot.Uniform(0.8, 1.2)]
-    nataf = NatafTransformer(marginals, correlation).fit()
-    copula = ot.NormalCopula(ot.CorrelationMatrix(nataf.gaussian_correlation_.tolist()))
-    law = ot.JointDistribution(marginals, copula)
-    g = ot.SymbolicFunction(["f", "w", "q", "l"], ["f * w - q * l^2"])
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(g, ot.RandomVector(law)), ot.Less(), 0)
-    optimiser = ot.AbdoRackwitz()
-    for error in ("Absolute", "Relative", "Residual", "Constraint"):
-        getattr(optimiser, f"setMaximum{error}Error")(1e-10)
-    optimiser.setStartingPoint(law.getMean())
-    algorithm = ot.FORM(optimiser, event)
-    algorithm.run()
-    theirs = algorithm.getResult()
-
-    ours = FORM(lambda X: X[:, 0] * X[:, 1] - X[:, 2] * X[:, 3] ** 2, nataf).fit()
+    nataf = NatafTransformer(MARGINALS, correlation).fit()
+    ours, theirs = FORM(beam, nataf).fit(), approximated(ot.FORM, nataf)
     assert ours.converged_
     assert ours.beta_ == pytest.approx(theirs.getHasoferReliabilityIndex(), rel=1e-8)
     assert_allclose(ours.design_point_, theirs.getPhysicalSpaceDesignPoint(), rtol=1e-4)
@@ -88,26 +78,152 @@ def test_a_step_into_nan_is_taken_back_and_counted(wrapped):
 
 
 def test_no_slope_at_the_origin():
-    with pytest.warns(UserWarning, match="several design points"):
-        form = FORM(lambda X: 3 - X[:, 0] * X[:, 1], PLANE).fit()
-    assert form.beta_ == pytest.approx(6**0.5, abs=1e-7)
+    form = FORM(lambda X: 3 - X[:, 0] * X[:, 1], PLANE).fit()
+    assert form.converged_
+    assert_allclose([form.beta_, *form.betas_], [6**0.5] * 3, atol=1e-7)
+    assert_allclose(
+        np.sort(form.design_points_, axis=0), [[-(3**0.5)] * 2, [3**0.5] * 2], atol=1e-3
+    )
+    assert form.pf_ == pytest.approx(2 * norm.sf(6**0.5), rel=1e-6)
 
 
 def test_a_peak_at_the_origin():
-    with pytest.warns(UserWarning, match="several design points"):
-        assert FORM(lambda X: 9 - X[:, 0] ** 2, norm()).fit().beta_ == pytest.approx(3, abs=1e-7)
+    form = FORM(lambda X: 9 - X[:, 0] ** 2, norm()).fit()
+    assert form.pf_ == pytest.approx(2 * norm.sf(3), rel=1e-6)
 
 
 def test_a_saddle_is_not_taken_for_the_design_point():
-    with pytest.warns(UserWarning, match="saddle"):
-        form = FORM(lambda X: 3 - X[:, 1] - 0.25 * X[:, 0] ** 2, PLANE).fit()
-    assert form.beta_ == pytest.approx(8**0.5, abs=1e-7)
+    form = FORM(lambda X: 3 - X[:, 1] - 0.25 * X[:, 0] ** 2, PLANE).fit()
+    assert_allclose(form.betas_, [8**0.5] * 2, atol=1e-7)
 
 
 def test_a_saddle_between_two_axes():
-    with pytest.warns(UserWarning, match="saddle"):
-        form = FORM(lambda X: 4 - X[:, 0] - X[:, 1] * X[:, 2], [norm()] * 3).fit()
+    form = FORM(lambda X: 4 - X[:, 0] - X[:, 1] * X[:, 2], [norm()] * 3).fit()
     assert form.beta_ == pytest.approx(7**0.5, abs=1e-7)
+
+
+def test_probes_find_a_nearer_region_that_the_slope_leads_away_from():
+    def g(X):
+        return np.minimum(3.5 - X[:, 0], 10 * (3 + X[:, 1]))
+
+    assert FORM(g, PLANE, n_probes=0).fit().beta_ == pytest.approx(3.5)
+    form = FORM(g, PLANE).fit()
+    assert_allclose(form.betas_, [3, 3.5])
+    assert form.pf_ == pytest.approx(1 - norm.cdf(3) * norm.cdf(3.5), rel=1e-4)
+
+
+def test_a_start_on_a_ridge():
+    form = FORM(lambda X: 3 - np.abs(X[:, 0] - X[:, 1]), PLANE).fit()
+    assert_allclose(form.betas_, [3 / 2**0.5] * 2, atol=1e-7)
+
+
+def test_a_corner_is_found_by_the_fall_back():
+    problem = reliability_problems()["RP25"]
+    with pytest.warns(UserWarning, match="on a kink"):
+        form = FORM(problem.limit_state, problem.inputs).fit()
+    a = 64 - np.sqrt(64**2 - 272)  # where both components are zero
+    assert form.converged_
+    assert_allclose(form.design_point_, [a, 16 * a - 32], atol=1e-3)
+    assert form.pf_ == pytest.approx(problem.pf, rel=0.05)
+
+
+def equicorrelated(betas, correlation, system):
+    """Given the shared variable, the components are independent."""
+
+    def density(shared):
+        each = norm.sf((betas - correlation**0.5 * shared) / (1 - correlation) ** 0.5)
+        given = (
+            each.prod() if system == "parallel" else -np.expm1(np.log1p(-each * (1 - 1e-16)).sum())
+        )
+        return norm.pdf(shared) * given
+
+    return integrate.quad(density, -9, 12, epsabs=0, points=range(-3, 8))[0]
+
+
+@pytest.mark.parametrize("system", ["series", "parallel"])
+@given(
+    betas=st.lists(st.floats(-2, 3).map(lambda x: round(x, 2)), min_size=2, max_size=4),
+    correlation=st.sampled_from([0, 0.3, 0.8]),
+)
+def test_a_system_of_planes_is_exact(system, betas, correlation):
+    scales = 100.0 ** np.arange(len(betas))
+
+    def g(X):
+        return scales * (betas - correlation**0.5 * X[:, :1] - (1 - correlation) ** 0.5 * X[:, 1:])
+
+    form = FORM(g, [norm()] * (len(betas) + 1), system=system).fit()
+    assert form.pf_ == pytest.approx(equicorrelated(np.array(betas), correlation, system), rel=2e-3)
+
+
+def test_the_joint_design_point_of_curved_components():
+    def g(X):
+        return np.column_stack(
+            [2 - X[:, 0] + 0.1 * X[:, 1] ** 2, 1e4 * (1.5 - X[:, 1] - X[:, 2] / 2)]
+        )
+
+    safe = {"type": "ineq", "fun": lambda u: -g(u[None])[0] / [1, 1e4]}
+    expected = optimize.minimize(lambda u: u @ u, np.ones(3), constraints=safe, tol=1e-13).x
+    assert_allclose(
+        FORM(g, [norm()] * 3, system="parallel").fit().design_point_, expected, atol=1e-3
+    )
+
+
+def test_a_component_that_cannot_fail_is_left_out_of_a_series():
+    form = FORM(lambda X: [[3 - a, 1, 500 - b] for a, b in X], PLANE, system="series").fit()
+    assert form.pf_ == pytest.approx(norm.sf(3))
+
+
+class Product:
+    """The limit less a product of lognormals, with its derivatives times ``factor``."""
+
+    inputs, beta = [stats.lognorm(0.1)] * 40, np.log(5) / 0.4**0.5
+
+    def __init__(self, factor=1):
+        self.factor, self.rows = factor, 0
+
+    def __call__(self, X):
+        self.rows += len(X)
+        return 5 - X.prod(axis=1)
+
+    def gradient(self, X):
+        self.rows += len(X)
+        return -self.factor * X.prod(axis=1, keepdims=True) / X
+
+
+def test_the_models_gradient_saves_calls():
+    model = Product()
+    form = FORM(model, model.inputs).fit()
+    assert form.beta_ == pytest.approx(model.beta, abs=1e-8)
+    assert form.n_calls_ == model.rows < len(model.inputs)
+
+
+def test_a_wrong_gradient_is_noticed():
+    model = Product(np.linspace(0.5, 1.5, 40))
+    with pytest.warns(UserWarning, match="gradient"):
+        assert FORM(model, model.inputs).fit().beta_ == pytest.approx(model.beta, abs=1e-6)
+
+
+def test_a_gradient_follows_its_columns_by_name():
+    inputs = {"R": norm(25, 4), "S": norm(10, 3), "idle": norm()}
+    X = InputSpace(inputs).fit().sample(9, random_state=0)
+    expansion = PCERegressor(inputs, 1, "ols").fit(X, X[:, 0] - X[:, 1]).expansion_
+    form = FORM(expansion, {name: inputs[name] for name in ("S", "idle", "R")}).fit()
+    assert form._analysis_.exact
+    assert_allclose(form.importance_, [0.36, 0, 0.64], atol=1e-9)
+
+
+def test_partial_factors_of_lognormals():
+    inputs = {"R": stats.lognorm(0.3, scale=30), "c": 2.0, "S": stats.lognorm(0.4, scale=5)}
+    form = FORM(lambda X: X[:, 0] - X[:, 1] * X[:, 2], inputs).fit()
+    u = np.log(3) / 0.5 * np.array([-0.6, 0.8])
+    assert_allclose(form.design_point_u_, u, atol=1e-3)
+    table = form.partial_factors({"S": 8})
+    assert (table["input"], table["role"]) == (["R", "S"], ["resistance", "load"])
+    assert_allclose(
+        table["factor"], np.exp([0.045 - 0.3 * u[0], 0.4 * u[1]]) * [1, 5 / 8], rtol=1e-3
+    )
+    with pytest.raises(ValueError, match="'c'"):
+        form.partial_factors({"c": 1})
 
 
 def test_a_slope_that_is_tiny_at_the_median_is_followed():
@@ -131,10 +247,11 @@ def test_a_solver_that_prints_six_digits():
     def printed(X):
         return 3 - np.array([float(f"{value:.6g}") for value in 3 - exact(X)])
 
-    with pytest.warns(ConvergenceWarning, match="step=1e-2"):
-        FORM(printed, inputs).fit()
-    form = FORM(printed, inputs, step=1e-2, tol=1e-2).fit()
-    assert form.beta_ == pytest.approx(FORM(exact, inputs).fit().beta_, abs=1e-3)
+    form, expected = FORM(printed, inputs).fit(), FORM(exact, inputs).fit()
+    assert form.beta_ == pytest.approx(expected.beta_, abs=1e-3)
+    assert form.n_calls_ <= expected.n_calls_
+    with pytest.warns(ConvergenceWarning):
+        FORM(printed, inputs, step=1e-6).fit()
 
 
 @pytest.mark.parametrize(
@@ -173,6 +290,8 @@ def test_the_iteration_limit(capsys):
         (FORM(PCERegressor(), PLANE), "unfitted PCERegressor"),
         (FORM(np.ravel, [1.0]), "Every input is a constant"),
         (FORM(np.ravel, norm(), step=0), "step = 0"),
+        (FORM(np.ravel, norm(), system="both"), "system = 'both'"),
+        (FORM(np.ravel, norm(), gradient=np.ravel), r"gradient returned shape \(1,\)"),
     ],
 )
 def test_bad_limit_states_and_parameters(form, message):

@@ -52,6 +52,15 @@ def test_no_failure_gives_a_bound_and_zero_is_failure():
         assert MonteCarlo(lambda X: np.zeros(len(X)), PLANE, 100).fit().pf_ == 1
 
 
+def test_a_target_coefficient_of_variation():
+    mc = MonteCarlo(parabola, PLANE, target_cov=0.1, random_state=0).fit()
+    assert 0.09 < mc.cov_ <= 0.1
+    assert mc.pf_ == MonteCarlo(parabola, PLANE, mc.n_calls_, random_state=0).fit().pf_
+    assert [column[-1] for column in mc.history_.values()] == [mc.n_calls_, mc.pf_, mc.pf_interval_]
+    with pytest.warns(ConvergenceWarning, match="above the target of 0.1"):
+        MonteCarlo(parabola, PLANE, 10_000, target_cov=0.1, random_state=0).fit()
+
+
 def test_nan_is_never_safe():
     with pytest.raises(ValueError, match=r"NaN for \d+ of 100 points"):
         MonteCarlo(lambda X: np.where(X[:, 0] > 1, np.nan, 1), PLANE, 100, random_state=0).fit()
@@ -70,7 +79,19 @@ def test_comparison_fits_only_what_is_unfitted():
     frame = pd.DataFrame(dict(table)).set_index("method")
     assert frame.loc["FORM", "Pf"] == form.pf_ == pytest.approx(1.349898e-3)
     assert frame.loc["MonteCarlo"].tolist() == [mc.pf_, mc.beta_, mc.pf_interval_, 100_000]
-    assert len({len(line) for line in str(table).splitlines()}) == 1
+    assert len({len(line) for line in str(table).splitlines()[:3]}) == 1
+
+
+def test_comparison_points_out_a_disagreement():
+    def notes(curvature):
+        def g(X):
+            return 2 - X[:, 1] + curvature * X[:, 0] ** 2
+
+        table = compare_reliability([FORM(g, PLANE), MonteCarlo(g, PLANE, random_state=0)])
+        return str(table).splitlines()[3:]
+
+    assert notes(0.01) == []
+    assert notes(0.3)[0].startswith("FORM and MonteCarlo disagree: the first Pf is 1.6 times")
 
 
 def test_comparison_shows_failures_and_keeps_labels_as_text():

@@ -1,11 +1,18 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import skfem
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from sfem_learn.estimators import SobolAnalyzer
-from sfem_learn.plotting import FieldDisplay, SobolDisplay
+from sfem_learn.estimators import FORM, AdaptiveReliability, MonteCarlo, SobolAnalyzer
+from sfem_learn.plotting import (
+    ConvergenceDisplay,
+    FieldDisplay,
+    ImportanceDisplay,
+    LimitStateDisplay,
+    SobolDisplay,
+)
 
 
 @pytest.mark.parametrize("kind", [skfem.MeshTri, skfem.MeshQuad, skfem.MeshTri2])
@@ -37,3 +44,37 @@ def test_bars_show_the_indices_and_names_stay_text():
     assert_allclose([bar.get_height() for bar in display.ax_.patches], [0.5, 0, 1, 0.5], atol=1e-12)
     with pytest.raises(ValueError, match="pass one row"):
         SobolDisplay(np.ones((3, 2)), np.ones((3, 2)), "ab")
+
+
+def test_the_limit_state_is_drawn_from_the_surrogate_with_the_runs():
+    inputs = {"$a": norm(10, 2), "fixed": 1.0, "b": norm()}
+    fit = AdaptiveReliability(lambda X: 14 - X[:, 0] - X[:, 2], inputs, random_state=0).fit()
+    fit.limit_state = None  # drawing must cost no run
+    display = LimitStateDisplay.from_estimator(fit)
+    display.figure_.canvas.draw()
+    assert np.mean((display.values > 0) == (display.x + display.y < 14)) > 0.995
+    assert np.array_equal(display.points["failed runs"], fit.X_[fit.y_ <= 0][:, [0, 2]])
+    normal = LimitStateDisplay.from_estimator(fit, space="normal")
+    assert np.allclose(normal.points["safe runs"] * [2, 1] + [10, 0], display.points["safe runs"])
+
+
+def test_convergence_of_several_methods_on_one_axes():
+    fits = [
+        M(lambda X: 3 - X[:, 0], norm(), random_state=0) for M in (MonteCarlo, AdaptiveReliability)
+    ]
+    ax = plt.subplots()[1]
+    for fit in fits:
+        line = ConvergenceDisplay.from_estimator(fit.fit(), ax=ax).line_
+        assert tuple(line.get_xydata()[-1]) == (fit.n_calls_, fit.pf_)
+    assert (ax.get_xscale(), len(ax.get_legend().get_texts())) == ("log", 2)
+
+
+def test_many_importance_factors_are_merged():
+    form = FORM(lambda X: 200 - X @ np.arange(20), [norm()] * 20).fit()
+    ax = ImportanceDisplay.from_estimator(form).ax_
+    assert [label.get_text() for label in ax.get_yticklabels()][::14] == ["x19", "6 others"]
+    assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(1)
+    with pytest.raises(TypeError, match="history_"):
+        ConvergenceDisplay.from_estimator(form)
+    with pytest.raises(ValueError, match="two random variables"):
+        LimitStateDisplay.from_estimator(form)

@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PUBLIC = [
     getattr(module, name)
-    for package in ("chaos", "distributions", "estimators", "fe", "fields", "plotting")
+    for package in ("chaos", "distributions", "estimators", "fe", "fields", "plotting", "problems")
     for module in [importlib.import_module(f"sfem_learn.{package}")]
     for name in module.__all__
 ]
@@ -33,7 +33,8 @@ def test_every_public_name_has_an_example_that_runs(item):
         "docs/fields.md",
         "docs/models.md",
         "docs/surrogates.md",
-        "docs/methods.md",
+        "docs/sensitivity.md",
+        "docs/reliability.md",
     ],
 )
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):

@@ -57,6 +57,15 @@ class ActiveLearning:
         self._add(U, values)
         self.n_unchecked, self.g.width = len(U), values.shape[1]
 
+    def predict(self, U: Floats) -> Floats:
+        with one_thread():
+            return self.forecast.values(U)[0]
+
+    def learn_from(self, U: Floats, values: Floats) -> None:
+        self._add(U, values)
+        with one_thread():
+            self.forecast = self._learn()
+
     def _add(self, U: Floats, values: Floats) -> None:
         width = max(self.values.shape[1], values.shape[1])  # failed runs do not show it
         self.U = np.vstack([self.U, U])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from .._arrays import Floats, Ints
+from .._arrays import Ints
 from ._cones import Cone
 from ._slopes import Differences, Tangent
 from ._sqp import FURTHEST
@@ -32,7 +32,9 @@ def find_corner(
         on_iteration()
         u, order = multipliers @ cone.normals, np.argsort(-multipliers)
         active = order[: np.count_nonzero(multipliers)]
-        faces = active[~np.tril(cone.normals[active] @ cone.normals[active].T > _SAME_FACE, -1).any(1)]
+        faces = active[
+            ~np.tril(cone.normals[active] @ cone.normals[active].T > _SAME_FACE, -1).any(1)
+        ]
         steps = offset * linalg.pinv(cone.normals[faces]).T
         past, beside = u + steps.sum(axis=0), u + steps.sum(axis=0) - 2 * steps
         values = model.values(past[None])[0] if linalg.norm(past) < FURTHEST else np.array([np.nan])
@@ -58,7 +60,7 @@ def is_one_face(cone: Cone) -> bool:
 
 
 def _governing(tangent: Tangent) -> Tangent:
-    return tangent[tangent.values.argmax(keepdims=True)]
+    return tangent[np.array([tangent.values.argmax()])]
 
 
 def _joined(planes: list[Tangent]) -> Cone:

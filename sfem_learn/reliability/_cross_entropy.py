@@ -21,7 +21,7 @@ def cross_entropy(g: LimitState, rng: np.random.Generator) -> tuple[Mixture, str
         better, level = refitted(U, weights, values[:, None], rng)
         mixture = better or mixture
         arrivals += level == 0
-        if arrivals == 3 or (level == 0 and effective_size(weights * (values <= 0)) > n / 20):
+        if arrivals == 5 or (level == 0 and effective_size(weights * (values <= 0)) > n / 20):
             return mixture, ""
         stalls = 0 if level < 0.99 * lowest or level == 0 else stalls + 1
         lowest = min(lowest, level)

@@ -1,105 +1,92 @@
-"""Monte Carlo in which a surrogate screens the samples, and the model decides the doubtful ones."""
+"""Monte Carlo in which a surrogate screens the samples, and the model decides those in doubt."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats
 from ._estimate import Estimate, Result
 from ._limit_state import LimitState
 from ._monte_carlo import complaint, counted
+from ._screen import Screen
 from ._stages import Plan
 
-_N_NEAREST, _N_EXTREME, _N_RANDOM = 20, 20, 5
+_N_NEAREST = 20
+_MOST_LESSONS, _WORTH_A_LESSON = 5, 100  # the second is of samples that wait in the band
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
-    result: Result
-    band: float
-    n_corrected: int
+@dataclass
+class Hybrid:
+    """``teach``, if any, improves the surrogate with points and their components.
 
-
-class Screen:
-    """The surrogate's value at every sample, and the samples that the model may have to run.
-
-    These are the ``most`` nearest to zero, a few at random, and of those that pass as safe, the
-    furthest in some directions. There a failure that the surrogate does not know shows first.
+    A band that holds many samples is then drawn anew, from the errors on fresh runs alone.
     """
 
-    def __init__(
-        self,
-        surrogate: Callable[[Floats], Floats],
-        dimension: int,
-        most: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.surrogate, self.most, self.n = surrogate, most, 0
-        axes = np.eye(dimension)[rng.permutation(dimension)[: _N_EXTREME // 4]]
-        others = rng.standard_normal((min(_N_EXTREME // 2 - len(axes), 2 * dimension), dimension))
-        self.directions = np.vstack([axes, -axes, others, -others])
-        self.parts: list[Floats] = []
-        self.U, self.values = np.empty((0, dimension)), np.empty(0)
-        self.rows: Ints = np.empty(0, dtype=int)
+    g: LimitState
+    surrogate: Callable[[Floats], Floats]
+    teach: Callable[[Floats, Floats], None] | None
+    plan: Plan
+    safety: float
+    max_calls: int
+    band: float = 0.0
+    n_samples: int = 0
+    n_corrected: int = 0
+    _history: list[tuple[int, Estimate]] = field(default_factory=list)
+    _decided: dict[int, float] = field(default_factory=dict)
 
-    def __call__(self, U: Floats) -> Floats:
-        self.parts.append(values := self.surrogate(U))
-        self.rows = np.r_[self.rows, self.n + np.arange(len(U))]
-        self.U, self.values, self.n = (
-            np.vstack([self.U, U]),
-            np.r_[self.values, values],
-            self.n + len(U),
+    def solve(self, samples: np.random.Generator, rng: np.random.Generator) -> Result:
+        failure, lessons = None, _MOST_LESSONS
+        while failure is None:
+            most, stream = self.max_calls - self.g.n_calls, copy.deepcopy(samples)
+            screen = Screen(self.surrogate, self.g.dimension, most, self._decided, rng)
+            *_, screened = counted(screen, self.g.law, self.plan, stream)
+            failure = self._decide(screen, lessons > 0 and most > 2 * _WORTH_A_LESSON)
+            self.n_samples, lessons = screen.n, lessons - 1
+        samples.bit_generator.state = stream.bit_generator.state
+        failure = failure or complaint(self._history[-1][1], screen.n)
+        return Result(self._history, failure or self.plan.shortfall(screened))
+
+    def _decide(self, screen: Screen, may_teach: bool) -> str | None:
+        """Run the samples nearest to zero first, until the band that their errors ask for is done.
+
+        Return None after a lesson, or else what is left undone.
+        """
+        everywhere, order, predicted = np.concatenate(screen.parts), screen.nearest(), screen.values
+        true, first = np.full(len(predicted), np.nan), order[:_N_NEAREST]
+        batch = np.r_[first, np.setdiff1d(screen.audit(), first)][: screen.most]
+        while len(batch):
+            components = self.g.components(screen.U[batch])
+            true[batch] = self.g.combined(components)
+            self.n_corrected += _count((true[batch] <= 0) != (predicted[batch] <= 0))
+            ran = ~np.isnan(true)
+            self.band = _band(predicted[ran], true[ran], self.safety)
+            n_open = self._record(everywhere, predicted[ran], true[ran])
+            if self.teach and may_teach and n_open > _WORTH_A_LESSON:
+                self._decided.update(zip(screen.rows[ran].tolist(), true[ran], strict=True))
+                self.teach(screen.U[batch], components)
+                return None
+            waiting = order[~ran[order] & (np.abs(predicted[order]) <= self.band)]
+            batch = waiting[: self.max_calls - self.g.n_calls]
+        if not n_open:
+            return ""
+        return (
+            f"max_calls was reached with {n_open:,} samples of the band still undecided; the "
+            "interval allows for any result of theirs. Raise max_calls, or improve the surrogate"
         )
-        kept = np.union1d(self.nearest(self.most), self.audit())
-        self.U, self.values, self.rows = self.U[kept], self.values[kept], self.rows[kept]
-        return values
 
-    def nearest(self, count: int) -> Ints:
-        sizes = np.abs(self.values)
-        close = np.flatnonzero(sizes <= np.partition(sizes, k := min(count, len(sizes)) - 1)[k])
-        return close[np.argsort(sizes[close], kind="stable")[:count]]
-
-    def audit(self) -> Ints:
-        safe = self.values > 0
-        furthest = [np.where(safe, self.U @ a, -np.inf).argmax() for a in self.directions]
-        return np.union1d(furthest, np.flatnonzero(self.rows < _N_RANDOM))
-
-
-def hybrid(
-    g: LimitState, screen: Screen, plan: Plan, safety: float, rng: np.random.Generator
-) -> Decision:
-    """Run the samples nearest to zero first, until the band that their errors ask for is covered."""
-    *_, screened = counted(screen, g.law, plan, rng)
-    everywhere, budget = np.concatenate(screen.parts), g.n_calls + screen.most
-    order, predicted = screen.nearest(screen.most), screen.values
-    true, history = np.full(len(predicted), np.nan), []
-    first = order[:_N_NEAREST]
-    batch = np.r_[first, np.setdiff1d(screen.audit(), first)][: screen.most]
-    while len(batch):
-        true[batch] = g(screen.U[batch])
-        ran = ~np.isnan(true)
-        band = _band(predicted[ran], true[ran], safety)
-        failures = _count(everywhere <= 0) - _count(predicted[ran] <= 0) + _count(true <= 0)
-        open_failed, open_safe = np.subtract(
-            _inside(everywhere, band), _inside(predicted[ran], band)
+    def _record(self, everywhere: Floats, predicted: Floats, true: Floats) -> int:
+        """Note the estimate so far, and return how many samples of the band are undecided."""
+        failures = _count(everywhere <= 0) - _count(predicted <= 0) + _count(true <= 0)
+        near, done = (values[np.abs(values) <= self.band] for values in (everywhere, predicted))
+        failing, safe = _count(near <= 0) - _count(done <= 0), _count(near > 0) - _count(done > 0)
+        least, found, most = (
+            Estimate.binomial(failures + shift, len(everywhere), self.plan.confidence)
+            for shift in (-failing, 0, safe)
         )
-        low, found, high = (
-            Estimate.binomial(failures + shift, screen.n, plan.confidence)
-            for shift in (-open_failed, 0, open_safe)
-        )
-        history.append((g.n_calls, Estimate(found.pf, low.low, high.high, found.cov)))
-        waiting = order[~ran[order] & (np.abs(predicted[order]) <= band)]
-        batch = waiting[: budget - g.n_calls]
-    failure = complaint(found, screen.n) or plan.shortfall(screened)
-    if open_failed + open_safe:
-        failure = (
-            f"max_calls was reached with {open_failed + open_safe:,} samples of the band still "
-            "undecided; the interval allows for any result of theirs. Raise max_calls, or improve "
-            "the surrogate"
-        )
-    corrected = _count((true[ran] <= 0) != (predicted[ran] <= 0))
-    return Decision(Result(history, failure), band, corrected)
+        self._history.append((self.g.n_calls, replace(found, low=least.low, high=most.high)))
+        return failing + safe
 
 
 def _band(predicted: Floats, true: Floats, safety: float) -> float:
@@ -108,8 +95,7 @@ def _band(predicted: Floats, true: Floats, safety: float) -> float:
     An error counts if it brings its sample toward zero by so much that a band of that size would
     hold the sample, or if the band holds the sample anyway.
     """
-    with np.errstate(invalid="ignore"):
-        wanted = safety * np.nan_to_num(np.abs(true - predicted), posinf=np.inf)
+    wanted = np.minimum(safety * np.abs(np.clip(true, -1e300, 1e300) - predicted), 1e301)
     sizes, toward = np.abs(predicted), (true <= predicted) == (predicted > 0)
     band = float(wanted[toward & (wanted >= sizes)].max(initial=0))
     while (wider := float(wanted[sizes <= band].max(initial=0))) > band:
@@ -117,11 +103,5 @@ def _band(predicted: Floats, true: Floats, safety: float) -> float:
     return band
 
 
-def _inside(values: Floats, band: float) -> tuple[int, int]:
-    """Count the values within the band that mean failure, and the others."""
-    near = values[np.abs(values) <= band]
-    return _count(near <= 0), _count(near > 0)
-
-
-def _count(flags: np.ndarray) -> int:
+def _count(flags: Bools) -> int:
     return int(np.count_nonzero(flags))

@@ -25,7 +25,7 @@ def refitted(
     """
     target, levels = np.zeros(len(U)), []
     for column in values.T:
-        levels.append(max(float(np.quantile(column, _ELITE, method="lower")), 0.0))
+        levels.append(max(_level(column, weights), 0.0))
         for level in {levels[-1], 0.0}:
             # On a plateau, only what lies below it shows the way.
             inside = column < level if 0 < level == column.max() else column <= level
@@ -34,6 +34,14 @@ def refitted(
                 target[inside] += own / own.sum() * min(inside.sum() / 20, 1)
     used = target > 0
     return (Mixture.fitted(U[used], target[used], rng) if used.any() else None), levels[0]
+
+
+def _level(values: Floats, weights: Floats) -> float:
+    """Cut at the lowest tenth, or higher if a few of its points carry all the weight."""
+    order, first = np.argsort(values), int(_ELITE * len(values))
+    scaled = np.maximum(weights[order] / weights.max(), 1e-100)
+    sizes = np.cumsum(scaled) ** 2 / np.cumsum(scaled**2)
+    return float(values[order[first + np.argmax(sizes[first : 5 * first] >= _FEWEST)]])
 
 
 def _tempered(weights: Floats) -> Floats:

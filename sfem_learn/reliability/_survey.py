@@ -47,11 +47,14 @@ def survey(model: Differences, own: Ints, tangent: Tangent) -> Survey:
         return beta * (np.cos(_ANGLE) * alpha + np.sin(_ANGLE) * directions)
 
     mixed = (axes[first] + axes[second]) / np.sqrt(2)
-    values = model.values(np.vstack([u + shifts, u - shifts, on_sphere(axes), on_sphere(mixed)]))[:, own]
+    values = model.values(np.vstack([u + shifts, u - shifts, on_sphere(axes), on_sphere(mixed)]))[
+        :, own
+    ]
     errors = np.abs((values[:2] - values[2:4]) / 2 - shifts @ tangent.gradients.T) / tangent.slopes
     surprise = errors[:, tangent.gaps > -1].max() / reach
-    # The second term allows for curvature.
-    rough = np.isnan(values).any() or surprise > 0.01 + 10 * step
+    # A random direction shows a gradient's error only in part. Differences err with their step.
+    allowed = (0.01 + step) / np.sqrt(len(u)) if model.exact else 0.01 + 10 * step
+    rough = np.isnan(values).any() or surprise > allowed
     if rough or not len(axes):
         return Survey(bool(rough))
 
