@@ -16,8 +16,8 @@ _SLACK = 1.2  # the factor beyond an interval from which a difference is pointed
 def compare_reliability(methods: Iterable[Any] | Mapping[str, Any]) -> Table:
     """Set reliability methods side by side.
 
-    Notes below the table name each method that did not converge, and each that lies more than
-    20 % outside the narrowest interval.
+    Notes below the table name each method that did not converge or warned, and each that
+    lies more than 20 % outside the narrowest interval.
 
     Parameters
     ----------
@@ -63,6 +63,7 @@ def compare_reliability(methods: Iterable[Any] | Mapping[str, Any]) -> Table:
         },
         FORMATS,
         [f"{label} did not converge." for label, method in labelled if not method.converged_]
+        + [f"{label}: {doubt}" for label, method in labelled for doubt in method._doubts_]
         + _disagreements(labelled),
     )
 

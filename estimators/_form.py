@@ -143,6 +143,7 @@ class FORM(ReliabilityEstimator):
         self._describe(found)
         self.pf_ = found.probability()
         reasons = {
+            "the limit state bends toward the origin": found.bends_inward,
             "the limit state is strongly curved": any(point.curved for point in found.points),
             "a design point is on a kink (return components that meet there as a system)": any(
                 point.tangent is None for point in found.points
@@ -192,7 +193,7 @@ class FORM(ReliabilityEstimator):
 def converged_analysis(form: Any, law: JointLaw, label: str) -> Analysis:
     """Return what a FORM found, if it can serve for these inputs."""
     if not isinstance(form, FORM) or not hasattr(form, "converged_"):
-        raise TypeError(f"{label} must be a fitted FORM; got {form!r:.200}.")
+        raise TypeError(f"{label} must be a fitted FORM, as FORM(...).fit(); got {form!r:.60}.")
     if form._analysis_.failure:
         raise ValueError(f"{label} is a FORM that did not converge: {form._analysis_.failure}.")
     if not law.agrees_with(form._law_):

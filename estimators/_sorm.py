@@ -20,8 +20,8 @@ class SORM(FORM):
     Hohenbichler's has ``φ(β) / Φ(-β)`` for the second ``β``, and Tvedt's adds two terms. All three
     are given, with a warning if they disagree. There is no error estimate.
 
-    In ``d`` standard normal variables, each design point costs ``d (d + 1) / 2`` more calls, or
-    ``d`` with a gradient. A search that does not converge, or ends in a corner, is a ValueError.
+    In ``d`` standard normal variables, each design point costs about ``d² / 2`` more calls, or
+    ``d`` with a gradient. A search that does not converge is a ValueError.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ class SORM(FORM):
     curvatures_ : ndarray of shape (n_components - 1,)
         At the nearest design point, rising. A positive one bends away from the origin.
     converged_ : bool
-        False if ``pf_`` is NaN.
+        False if ``pf_`` is NaN, as it is at a corner.
     design_point_, design_point_u_, design_points_, betas_, importance_, input_names_, n_calls_
         As for ``FORM``.
 
@@ -98,6 +98,11 @@ class SORM(FORM):
                 f"SORM needs a design point, and FORM did not converge: {found.failure}."
             )
         self._describe(found)
+        if any(point.is_corner for point in found.points):
+            self.pf_breitung_ = self.pf_hohenbichler_ = self.pf_tvedt_ = np.nan
+            self.curvatures_ = np.full(g.dimension - 1, np.nan)
+            self._set_pf(np.nan)
+            return "a design point is a corner, which has no curvature. FORM allows for its faces"
         kappas = [curvatures(g, found, point) for point in found.points]
         results = {name: probability(found, kappas, name) for name in FORMULAS}
         self.pf_breitung_, self.pf_hohenbichler_, self.pf_tvedt_ = results.values()

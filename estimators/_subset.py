@@ -17,8 +17,8 @@ class SubsetSimulation(SamplingEstimator):
 
     It needs no slopes and does not mind many variables. Each factor of ten in Pf takes about
     ``n_samples`` calls, and the chains of a level step together, in one batch. It follows the
-    lowest values of the limit state, so put components on one scale: a region that these values
-    do not lead to can be missed.
+    lowest values of the limit state, and can miss a region that these do not lead to. So
+    return modes of failure as a ``system``, which puts them on one scale.
 
     Parameters
     ----------
@@ -40,6 +40,7 @@ class SubsetSimulation(SamplingEstimator):
         As for ``MonteCarlo``. The error allows for correlation within chains and between levels.
     thresholds_ : ndarray
         The values of the limit state that bound the levels. The last is 0 if failure was reached.
+        Those of a system count each component in its own spread.
     converged_ : bool
         False if failure was not reached, or if too few of the first samples lead to it.
 

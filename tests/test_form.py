@@ -112,6 +112,35 @@ def test_probes_find_a_nearer_region_that_the_slope_leads_away_from():
     assert form.pf_ == pytest.approx(1 - norm.cdf(3) * norm.cdf(3.5), rel=1e-4)
 
 
+@pytest.mark.parametrize("step", [None, 1e-2])
+def test_the_weakest_of_equal_members(step):
+    def g(X):
+        return 5 + X[:, :8].min(axis=1) - X[:, 8]
+
+    with pytest.warns(UserWarning, match="far off"):
+        form = FORM(g, [norm()] * 9, step=step).fit()
+    assert form.beta_ == pytest.approx(5 / 2**0.5, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda X: 1 - np.maximum(X[:, 0] - 2, 0),
+        lambda X: np.maximum(20 - np.exp(X[:, 0]) * 20 / np.e**3, -5),
+    ],
+    ids=["a gap that closes", "collapse beyond failure"],
+)
+def test_plateaus_away_from_the_design_point(g):
+    assert FORM(g, PLANE).fit().beta_ == pytest.approx(3, abs=1e-6)
+
+
+def test_a_spread_that_barely_moves_the_printed_digits():
+    def g(X):
+        return 1500 + 0.9 * 2**0.5 - np.round(X.sum(axis=1), 2)
+
+    assert FORM(g, [norm(1000, 0.3), norm(500, 0.3)]).fit().beta_ == pytest.approx(3, abs=0.03)
+
+
 def test_a_start_on_a_ridge():
     form = FORM(lambda X: 3 - np.abs(X[:, 0] - X[:, 1]), PLANE).fit()
     assert_allclose(form.betas_, [3 / 2**0.5] * 2, atol=1e-7)
@@ -169,7 +198,8 @@ def test_the_joint_design_point_of_curved_components():
 
 
 def test_a_component_that_cannot_fail_is_left_out_of_a_series():
-    form = FORM(lambda X: [[3 - a, 1, 500 - b] for a, b in X], PLANE, system="series").fit()
+    with pytest.warns(UserWarning, match="component 1: it is flat"):
+        form = FORM(lambda X: [[3 - a, 1, 500 - b] for a, b in X], PLANE, system="series").fit()
     assert form.pf_ == pytest.approx(norm.sf(3))
 
 
@@ -197,8 +227,9 @@ def test_the_models_gradient_saves_calls():
     assert form.n_calls_ == model.rows < len(model.inputs)
 
 
-def test_a_wrong_gradient_is_noticed():
-    model = Product(np.linspace(0.5, 1.5, 40))
+@pytest.mark.parametrize("factor", [np.linspace(0.5, 1.5, 40), 0, -1])
+def test_a_wrong_gradient_is_noticed(factor):
+    model = Product(factor)
     with pytest.warns(UserWarning, match="gradient"):
         assert FORM(model, model.inputs).fit().beta_ == pytest.approx(model.beta, abs=1e-6)
 
@@ -210,6 +241,14 @@ def test_a_gradient_follows_its_columns_by_name():
     form = FORM(expansion, {name: inputs[name] for name in ("S", "idle", "R")}).fit()
     assert form._analysis_.exact
     assert_allclose(form.importance_, [0.36, 0, 0.64], atol=1e-9)
+
+
+def test_a_resistance_that_correlation_raises_is_still_a_resistance():
+    marginals = {"R": lognormal(mean=30, cov=0.1), "S": gumbel(mean=12, cov=0.2)}
+    inputs = {"pair": NatafTransformer(marginals, 0.5), "idle": norm(5)}
+    table = FORM(lambda X: X[:, 0] - X[:, 1], inputs).fit().partial_factors()
+    assert table["design"][0] > 30
+    assert table["role"] == ["resistance", "load", None]
 
 
 def test_partial_factors_of_lognormals():
@@ -233,9 +272,13 @@ def test_a_slope_that_is_tiny_at_the_median_is_followed():
     assert form.beta_ == pytest.approx(margin / np.sqrt(np.log(1.36) + 25 * np.log(1.09)), abs=1e-7)
 
 
-def test_strong_curvature_is_pointed_out():
+@pytest.mark.parametrize("gradient", [None, lambda X: np.c_[-np.ones(len(X)), 0.2 * X[:, 1:]]])
+def test_strong_curvature_is_pointed_out(gradient):
+    def g(X):
+        return 3 - X[:, 0] + 0.1 * np.sum(X[:, 1:] ** 2, axis=1)
+
     with pytest.warns(UserWarning, match="strongly curved"):
-        FORM(lambda X: 3 - X[:, 0] + 0.1 * np.sum(X[:, 1:] ** 2, axis=1), [norm()] * 10).fit()
+        FORM(g, [norm()] * 12, gradient=gradient).fit()
 
 
 def test_a_solver_that_prints_six_digits():

@@ -42,6 +42,15 @@ def test_subset_simulation_agrees_with_openturns():
     assert (np.abs(np.mean(ours, axis=0) - np.mean(theirs, axis=0)) < 3 * error).all()
 
 
+@pytest.mark.parametrize("method", [ImportanceSampling, SubsetSimulation])
+def test_components_in_different_units(method):
+    def g(X):
+        return ([4, 4.3] - X[:, :2]) * [1e6, 1e-3]
+
+    fit = method(g, [norm()] * 5, system="series", random_state=0).fit()
+    assert fit.pf_ == pytest.approx(norm.sf([4, 4.3]).sum(), rel=0.3)
+
+
 def test_certain_failure_takes_one_level():
     fit = SubsetSimulation(lambda X: X[:, 0] - 5000, norm(), 1000).fit()
     assert (fit.pf_, fit.n_calls_, fit.converged_, list(fit.thresholds_)) == (1, 1000, True, [0])

@@ -72,12 +72,17 @@ def test_a_solver_that_prints_six_digits():
 def test_a_fitted_form_is_not_run_again():
     form = FORM(parabola, PLANE).fit()
     again, whole = (SORM(parabola, PLANE, formula="tvedt", form=f).fit() for f in (form, None))
-    assert (again.pf_, again.n_calls_) == (whole.pf_tvedt_, 3)
-    assert whole.n_calls_ == form.n_calls_ + 3
+    assert (again.pf_, again.n_calls_) == (whole.pf_tvedt_, 4)
+    assert whole.n_calls_ == form.n_calls_ + 4
     with pytest.raises(ValueError, match="other inputs"):
         SORM(parabola, [norm(0, 2)] * 2, form=form).fit()
-    with pytest.raises(ValueError, match="another problem"):
-        SORM(lambda X: parabola(X) + 0.1, PLANE, form=form).fit()
+    for other in (
+        lambda X: parabola(X) + 0.1,
+        lambda X: 1e-6 * (1 - X[:, 1]),
+        lambda X: 9 * parabola(X),
+    ):
+        with pytest.raises(ValueError, match="another problem"):
+            SORM(other, PLANE, form=form).fit()
 
 
 def test_it_is_refused_without_a_smooth_design_point():
@@ -86,8 +91,9 @@ def test_it_is_refused_without_a_smooth_design_point():
     for given_form in (form, None):
         with pytest.raises(ValueError, match="did not converge"):
             SORM(form.limit_state, PLANE, form=given_form).fit()
-    with pytest.raises(ValueError, match="corner"):
-        SORM(lambda X: 2 - X, PLANE, system="parallel").fit()
+    with pytest.warns(ConvergenceWarning, match="corner"):
+        sorm = SORM(lambda X: 2 - X, PLANE, system="parallel").fit()
+    assert_allclose([sorm.pf_, *sorm.design_point_], [np.nan, 2, 2])
 
 
 def test_formulas_that_break_down_are_flagged():

@@ -66,6 +66,7 @@ class ConvergenceDisplay:
         low, high = np.clip(self.interval, centre / 30, centre * 30).T
         colour = self.line_.get_color()
         self.ax_.fill_between(self.calls, low, high, color=colour, alpha=0.2, linewidth=0)
+        self.ax_.vlines(self.calls[-1], low[-1], high[-1], color=colour)
         limits = [low.min(), high.max(), *earlier]
         self.ax_.set(xlabel="calls of the limit state", ylabel="Pf", yscale="log")
         if min(limits) < max(limits):

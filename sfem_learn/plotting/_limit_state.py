@@ -26,6 +26,8 @@ _MARKERS: dict[str, dict[str, Any]] = {
 class LimitStateDisplay:
     """The region of failure in the plane of two variables, and points in it.
 
+    It is grey where there is no value, as in the corners that correlated inputs do not reach.
+
     Parameters
     ----------
     x, y, values : array-like of shape (n, m)
@@ -114,8 +116,9 @@ class LimitStateDisplay:
         self.ax_ = plt.subplots(layout="constrained")[1] if ax is None else ax
         self.figure_ = self.ax_.figure
         grid = self.x, self.y, np.ma.masked_invalid(np.clip(self.values, -1e300, 1e300))
+        self.ax_.set_facecolor("gainsboro")
+        self.ax_.contourf(*grid, levels=[-2e300, 0, 2e300], colors=["mistyrose", "white"])
         if (self.values <= 0).any():
-            self.ax_.contourf(*grid, levels=[-2e300, 0], colors="mistyrose")
             self.ax_.fill([], [], facecolor="mistyrose", edgecolor="tab:red", label="failure")
         if (self.values <= 0).any() and (self.values > 0).any():
             self.ax_.contour(*grid, levels=[0], colors="tab:red", linewidths=1)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 from scipy.stats import qmc
 
-from .._arrays import Bools, Floats
+from .._arrays import Floats
 
 _N_POINTS = 2**15
 
@@ -19,8 +19,9 @@ class Cone:
     normals: Floats
     offsets: Floats
 
-    def holds(self, U: Floats, margin: float = 0.0) -> Bools:
-        return (U @ self.normals.T - self.offsets).min(axis=1) >= -margin
+    def depths(self, U: Floats) -> Floats:
+        """Return how far each point is past the plane that it has passed least."""
+        return (U @ self.normals.T - self.offsets).min(axis=1)
 
     def multipliers(self) -> Floats | None:
         """Return the weights of the normals in the point nearest to the origin; None if empty.
@@ -41,7 +42,7 @@ def union_probability(cones: Sequence[Cone]) -> float:
         others = [*cones[:k], *cones[k + 1 :]]
         basis = _basis([cone, *others])
         Z, weights = _draw(Cone(cone.normals @ basis.T, cone.offsets))
-        counts = sum(Cone(c.normals @ basis.T, c.offsets).holds(Z, 1e-12) for c in others)
+        counts = sum(Cone(c.normals @ basis.T, c.offsets).depths(Z) >= -1e-12 for c in others)
         total += float(np.mean(weights / (1 + counts)))
     return min(total, 1.0)
 

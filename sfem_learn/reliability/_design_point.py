@@ -1,6 +1,6 @@
 """The search for one design point, with its checks and its fall-backs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -10,14 +10,17 @@ from scipy import linalg
 from .._arrays import Floats, Ints
 from ._cones import Cone
 from ._corner import find_corner, is_one_face
+from ._probes import Suspects
 from ._slopes import Differences, Tangent, unit_vector
 from ._sqp import Descent
 from ._survey import survey
 
 _CURVED = 3.0  # the factor on Pf from which curvature is reported
-_N_RESTARTS = 2
-_ROUGH = "no step improved on the last point. The limit state may be noisy, jump, or have no zero"
-_FLAT = "the limit state is flat, or never reaches zero"
+_ROUGH = (
+    "no step improved on the last point. The limit state may have no zero, or jump or level off "
+    "there, which sampling methods do not mind"
+)
+FLAT = "the limit state is flat wherever the search went"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,13 @@ class DesignPoint:
     def alpha(self) -> Floats:
         return self.u / self.beta if self.beta else self.cone.normals[self.cone.offsets.argmax()]
 
+    @property
+    def is_corner(self) -> bool:
+        return self.tangent is None or bool(np.count_nonzero(self.multipliers) > 1)
+
+    def is_near(self, u: Floats) -> bool:
+        return bool(linalg.norm(u - self.u) < 0.1 * max(self.beta, 1))
+
 
 @dataclass
 class Search:
@@ -65,20 +75,38 @@ class Search:
     known: Sequence[DesignPoint] = ()
     n_iter: int = 0
     failure: str = ""
+    tied: bool = False  # whether it left a ridge, where several variables are equally critical
     seen: list[Tangent] = field(default_factory=list)
     _corner: DesignPoint | None = None
 
-    def run(self, start: Tangent, restarts: int = _N_RESTARTS) -> DesignPoint | None:
+    def run(self, start: Tangent, persist: bool = True) -> DesignPoint | None:
         """Return None if the search ends far from the limit state, or at a known point."""
         point = self._from(start)
-        for attempt in range(restarts):
-            if self.failure not in (_ROUGH, _FLAT):
-                break
-            # The start may lie on a ridge or a line of symmetry.
-            other = self.model.at(start.u + (-2) ** attempt * unit_vector(len(start.u), 1))
+        for other in self._other_starts(start) if persist else ():
             if other is not None:
                 point = self._from(other) or (point if self.failure else None)
         return point
+
+    def _other_starts(self, start: Tangent) -> Iterator[Tangent | None]:
+        """Yield them for as long as the search fails in a way that they can mend."""
+        model, direction = self.model, unit_vector(len(start.u), 1)
+        if self.failure == FLAT:
+            yield model.coarsened(start, self.own)
+        if self.failure == FLAT:
+            U = np.vstack(
+                [direction, 3 * Suspects(len(direction), np.random.default_rng(0)).candidates[:9]]
+            )
+            values = model.values(U)
+            lowest = np.nan_to_num(values[:, self.own].max(axis=1), nan=np.inf)
+            if (moved := np.flatnonzero(lowest != start.values[self.own].max())).size:
+                best = moved[lowest[moved].argmin()]
+                yield model.at(U[best], values[best])
+        if self.failure == FLAT and model.exact:
+            model.exact = False
+            yield model.at(start.u)
+        for distance in (1, -2):  # the start may lie on a ridge or a line of symmetry
+            if self.failure == _ROUGH:
+                yield model.at(distance * direction)
 
     def _may_iterate(self) -> bool:
         if self.n_iter == self.max_iter:
@@ -93,10 +121,10 @@ class Search:
         self._remedies, self._corner = [self._remeasure, self._centre, self._cut], None
         while not self.failure:
             tangent, again = descent.tangent, None
-            if not tangent.gradients[tangent.gaps.argmax()].any():
-                self.failure = _FLAT
+            if tangent.is_flat:
+                self.failure = FLAT
                 return None
-            if any(linalg.norm(tangent.u - p.u) < 0.1 * max(p.beta, 1) for p in self.known):
+            if any(point.is_near(tangent.u) for point in self.known):
                 return None
             self.seen.append(tangent)
             if descent.has_converged():
@@ -104,7 +132,7 @@ class Search:
                 if not found.rough and found.nearer is None:
                     curved = abs(found.log_factor) > np.log(_CURVED)
                     return DesignPoint(tangent.cone, self.own, tangent, curved)
-                again = found.nearer
+                again, self.tied = found.nearer, self.tied or found.tied
             elif not self._may_iterate() or (self._n_kinks() < 2 and descent.advance()):
                 continue
             again = self._remedy(descent.whole) if again is None else again

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Floats, Ints
 from ._cones import Cone, union_probability
-from ._design_point import DesignPoint, Search
+from ._design_point import FLAT, DesignPoint, Search
 from ._limit_state import LimitState
 from ._probes import Suspects
 from ._slopes import Differences
@@ -29,6 +29,7 @@ class Analysis:
     step: float = 0.0
     exact: bool = False  # whether the model's own gradient served
     points: list[DesignPoint] = field(default_factory=list)
+    bends_inward: bool = False  # a run far outside the planes failed, yet led back to them
     n_iter: int = 0
     failure: str = ""
     doubts: list[str] = field(default_factory=list)
@@ -50,11 +51,8 @@ class Form:
         max_iter: int,
         on_iteration: Callable[[], object],
     ) -> None:
-        self.model, self.max_iter, self.on_iteration = (
-            Differences(g, step, tol),
-            max_iter,
-            on_iteration,
-        )
+        self.max_iter, self.on_iteration = max_iter, on_iteration
+        self.model = Differences(g, step, tol)
         self.origin = self.model.start()
         self.found = Analysis(self.model.sign)
         # All components of a group must change sign, and one group is enough.
@@ -70,9 +68,13 @@ class Form:
         found.points = sorted(filter(None, points), key=lambda point: point.beta)
         found.n_iter = sum(search.n_iter for search in searches)
         for search in searches:
-            if search.failure and not self._is_out_of_reach(search):
-                label = f"component {search.own[0]}: " if len(searches) > 1 else ""
+            label = f"component {search.own[0]}: " if len(searches) > 1 else ""
+            if search.failure == FLAT and found.points:
+                found.doubts.append(f"{label}it is flat, and was left out")
+            elif search.failure and not self._is_out_of_reach(search):
                 found.failure = found.failure or label + search.failure
+            if search.tied:
+                found.doubts.append("several inputs are equally critical (return them as a system)")
         if not found.failure:
             self._explore(n_probes)
             self._check_nearest()
@@ -86,29 +88,30 @@ class Form:
         """Tell whether a search that failed never saw its component come near to mattering."""
         if not self.found.points or len(self.groups) == 1:
             return False
-        nearest = min((np.linalg.norm(t.u) + t.gaps.max() for t in search.seen), default=np.inf)
+        nearest = min((np.linalg.norm(t.u) + t.gaps.max() for t in search.seen), default=0)
         return bool(nearest > self.found.points[0].beta + _OUT_OF_REACH)
 
     def _explore(self, n_probes: int) -> None:
         """Run points that the planes take as safe, and search again from those that are not."""
         found, d = self.found, self.model.g.dimension
-        suspects, safe, unexplained = Suspects(d, np.random.default_rng(0)), np.empty((0, d)), 0
-        while n_probes and len(found.points) < _MOST_POINTS:
+        suspects, (safe, unsafe) = Suspects(d, np.random.default_rng(0)), np.empty((2, 0, d))
+        count = 0
+        while n_probes and count < len(found.points) < _MOST_POINTS:
             count, share = len(found.points), _MISSED * special.ndtr(-found.points[0].beta)
-            U = suspects.probes(
-                -special.ndtri(max(share, 1e-300)), safe, self._outside, n_probes, 0.02
-            )
+            distance = -special.ndtri(max(share, 1e-300))
+            U = suspects.probes(distance, safe, lambda U: self._clearance(U) > 0, n_probes, 0.02)
             if count == 1:  # a response that counts by its size fails on both sides
                 U = np.vstack([U[: n_probes - 1], -1.25 * found.points[0].u])
-            values = self.model.values(U)
+            values = self.model.values(U := U[np.argsort(-self._clearance(U))])
             lowest = np.min([values[:, own].max(axis=1) for own in self.groups], axis=0)
-            safe, unexplained = np.vstack([safe, U[lowest > 0]]), int(np.isnan(lowest).sum())
+            safe, unsafe = np.vstack([safe, U[lowest > 0]]), np.vstack([unsafe, U[~(lowest > 0)]])
             for k in np.flatnonzero(lowest <= 0):
-                unexplained += self._outside(U[[k]])[0] and not self._follow(U[k], values[k])
-            if len(found.points) == count:
-                break
-        if unexplained or len(found.points) >= _MOST_POINTS + len(self.groups) - 1:
-            found.doubts.append("probes suggest further regions of failure, or gave no value")
+                if self._clearance(U[[k]])[0] > 0 and not self._follow(U[k], values[k]):
+                    break
+        if len(found.points) >= _MOST_POINTS + len(self.groups) - 1:
+            found.doubts.append("there may be more design points than it looks for")
+        elif (self._clearance(unsafe) > 0).any() and not found.bends_inward:
+            found.doubts.append("runs far from its design points failed, or gave no value")
 
     def _check_nearest(self) -> None:
         """No run may lie beyond the limit state and yet nearer than the design point."""
@@ -122,21 +125,23 @@ class Form:
         if (u := contradiction()) is not None:
             self.found.failure = f"the sign changes nearer by, at {self.model.g.describe(u)}"
 
-    def _outside(self, U: Floats) -> Bools:
-        """Flag the points that are clear of every known cone."""
-        inside = [point.cone.holds(U, 0.3 * point.beta) for point in self.found.points]
-        return ~np.any(inside, axis=0)
+    def _clearance(self, U: Floats) -> Floats:
+        """Return how far points are outside all known cones, less a margin for curvature."""
+        points = self.found.points
+        return -np.max([point.cone.depths(U) + 0.3 * point.beta for point in points], axis=0)
 
     def _follow(self, u: Floats, values: Floats) -> bool:
-        """Search from a probe that failed. Tell whether that explained it."""
+        """Search from a probe that failed. Tell whether that gave another design point."""
         points, own = self.found.points, min(self.groups, key=lambda own: values[own].max())
         search = self._search(own, [point for point in points if point.own[0] == own[0]])
         start = self.model.at(u, values)
-        point = None if start is None else search.run(start, restarts=0)
+        point = None if start is None else search.run(start, persist=False)
         self.found.n_iter += search.n_iter
         if start is None or search.failure:
             return False
-        if point and all(np.linalg.norm(point.u - known.u) > 0.1 for known in search.known):
-            points.append(point)
-            points.sort(key=lambda point: point.beta)
+        if point is None or any(point.is_near(known.u) for known in search.known):
+            self.found.bends_inward = True
+            return False
+        points.append(point)
+        points.sort(key=lambda point: point.beta)
         return True

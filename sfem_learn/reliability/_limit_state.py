@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, row_chunks
+from .._arrays import Floats, nonfinite_rows, row_chunks
 from .._checks import listed
 from ..distributions._law import Law
 from ..runs._outcome import ModelRunError
@@ -61,22 +61,23 @@ class LimitState:
         """Return the components at points that are only tried out, with NaN where a run fails."""
         return self._evaluate(U, self._try)
 
-    def slopes(self, u: Floats) -> Floats:
-        """Return the ``(n_components, dimension)`` derivatives by ``u``, from the model's own."""
+    def slopes(self, U: Floats) -> Floats:
+        """Return the ``(n, n_components, dimension)`` derivatives by ``u``, from the model's."""
         assert self.gradient is not None
-        self.n_calls += 1
-        given = np.asarray(self.gradient(self.law.from_normal(u[None])), dtype=float)
-        shape = (1, self.width, self.law.n_features)
-        if given.shape not in (shape, (1, shape[2])[: 2 * (self.width == 1)]):
-            expected = shape if self.width > 1 else (1, shape[2])
-            raise ValueError(f"gradient returned shape {given.shape} for one row, not {expected}.")
-        if not np.isfinite(given).all():
-            raise ValueError(f"gradient returned NaN or infinity at {self.describe(u)}.")
-        result, shifts = np.empty((self.dimension, self.width)), _MAP_STEP * np.eye(self.dimension)
-        for rows in row_chunks(self.dimension, self.law.n_features):
-            change = self.law.from_normal(u + shifts[rows]) - self.law.from_normal(u - shifts[rows])
-            result[rows] = change @ given.reshape(shape[1:]).T / (2 * _MAP_STEP)
-        return result.T
+        self.n_calls += len(U)
+        given = np.asarray(self.gradient(self.law.from_normal(U)), dtype=float)
+        shape = len(U), self.width, self.law.n_features
+        expected = shape if self.width > 1 else shape[::2]
+        if given.shape not in (shape, expected):
+            raise ValueError(f"gradient returned shape {given.shape}, not {expected}.")
+        if len(rows := nonfinite_rows(given)):
+            raise ValueError(f"gradient returned NaN or infinity at {self.describe(U[rows[0]])}.")
+        result, shifts = np.empty((*shape[:2], self.dimension)), _MAP_STEP * np.eye(self.dimension)
+        for u, by_x, by_u in zip(U, given.reshape(shape), result, strict=True):
+            for part in row_chunks(self.dimension, self.law.n_features):
+                ahead, behind = (self.law.from_normal(u + k * shifts[part]) for k in (1, -1))
+                by_u[:, part] = by_x @ (ahead - behind).T / (2 * _MAP_STEP)
+        return result
 
     def describe(self, u: Floats) -> str:
         return f"x = {listed((float(f'{x:.6g}') for x in self.law.from_normal(u[None])[0]), 6)}"

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from .._checks import check_number, listed
 from .._table import Table
 from ..distributions._dependent import Dependent
@@ -12,41 +10,33 @@ from ..distributions._joint import JointLaw
 from ..distributions._marginal import Marginal
 from ._form import Analysis
 
+_HEADINGS = "input", "role", "characteristic", "design", "factor"
+_NO_EFFECT = 1e-4  # of a standard deviation, on β
+
 
 def partial_factors(law: JointLaw, found: Analysis, characteristic: Any) -> Table:
-    """A load is a variable that is above its median in the direction of failure."""
-    given, names, point = (
-        {} if characteristic is None else characteristic,
-        law.column_names(),
-        found.points[0],
-    )
+    """A load is a variable whose size lowers the limit state, with the others held."""
+    given, names = {} if characteristic is None else characteristic, law.column_names()
     if not isinstance(given, Mapping):
         raise TypeError(f"characteristic must be a dict of values by name; got {given!r:.200}.")
     scalars = {names[column]: (column, marginal) for column, marginal in _scalars(law)}
     if unknown := [name for name in given if name not in scalars]:
         raise ValueError(f"characteristic has {listed(unknown)}; the inputs are {listed(scalars)}.")
-    design, median, toward = law.from_normal(
-        np.array([point.u, 0 * point.u, found.sign * point.alpha])
-    )
-    table: dict[str, list[Any]] = {
-        key: [] for key in ("input", "role", "characteristic", "design", "factor")
-    }
+    design = law.from_normal(found.points[0].u[None])
+    harm, rows = law.pull_back(design, found.sign * found.points[0].alpha[None])[0], []
     for name, (j, marginal) in scalars.items():
+        value, at = float(marginal.frozen.mean()), float(design[0, j])
         if name in given:
             value = check_number(f"characteristic[{name!r}]", given[name])
-        else:
-            value = float(marginal.frozen.mean())
-        # Of a negative variable, such as a downward force, it is the size that counts.
-        is_load = (toward[j] > median[j]) == (value >= 0)
-        ratio = float(design[j]) / value if value else 0.0
-        factor = None if not ratio > 0 else ratio if is_load else 1 / ratio
-        row = name, "load" if is_load else "resistance", value, float(design[j]), factor
-        for column, cell in zip(table.values(), row, strict=True):
-            column.append(cell)
-    return Table(
-        table,
-        {"characteristic": "{:.5g}".format, "design": "{:.5g}".format, "factor": "{:.3f}".format},
-    )
+        role, factor = None, None
+        if abs(harm[j] / marginal.slope(design[:, j])[0]) > _NO_EFFECT:
+            role = "load" if (harm[j] > 0) == (at >= 0) else "resistance"
+        if role and value * at > 0:
+            factor = at / value if role == "load" else value / at
+        rows.append((name, role, value, at, factor))
+    columns = {heading: [row[k] for row in rows] for k, heading in enumerate(_HEADINGS)}
+    formats = dict.fromkeys(["characteristic", "design"], "{:.5g}".format)
+    return Table(columns, {**formats, "factor": "{:.3f}".format})
 
 
 def _scalars(law: JointLaw) -> Iterator[tuple[int, Marginal]]:

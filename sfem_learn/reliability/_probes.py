@@ -26,7 +26,7 @@ class Suspects:
         # Each variable stays near the distance, so that the model is not run on absurd values.
         points = rng.standard_normal((_N_CANDIDATES, dimension))
         points *= np.resize([1.5, 3, 15, 15], _N_CANDIDATES)[:, None]
-        points = np.clip(points, -1.1, 1.1)
+        points = np.clip(points, -1.15, 1.15) * rng.uniform(0.92, 1, points.shape)  # without ties
         lengths = linalg.norm(points, axis=1, keepdims=True)
         if dimension > _FURTHEST**2:
             # Some move few variables all the way, and the others move all of them less.

@@ -38,6 +38,10 @@ class Tangent:
         return self.values / self.slopes
 
     @property
+    def is_flat(self) -> bool:
+        return not self.gradients[self.gaps.argmax()].any()
+
+    @property
     def cone(self) -> Cone:
         return Cone(self.normals, self.normals @ self.u + self.gaps)
 
@@ -94,6 +98,20 @@ class Differences:
         self._adapt(tangent)
         return tangent
 
+    def coarsened(self, flat: Tangent, own: Ints) -> Tangent | None:
+        """Return a tangent from the largest step, if the last was too short to move a digit."""
+        if self._step or self.exact:
+            return None
+        before, self.step = self.step, _LARGEST_STEP
+        found = self.at(flat.u, flat.values)
+        if found is None or found[own].is_flat:
+            self.step = before
+            return None
+        hidden = ~flat.gradients.any(axis=1) * found.slopes * _FIRST_STEP / 2
+        self.noise = np.maximum(self.noise, hidden)
+        self._adapt(found)
+        return found
+
     def remeasure(self, near: Tangent) -> bool:
         """Look for more noise, and tell whether that changed the step much."""
         if self._step:
@@ -111,7 +129,7 @@ class Differences:
 
     def _tangent(self, u: Floats, values: Floats, around: Floats) -> Tangent:
         if self.exact:
-            return Tangent(u, values, self.sign * self.g.slopes(u))
+            return Tangent(u, values, self.sign * self.g.slopes(u[None])[0])
         behind = around[len(u) :] if self.central else values
         changes = around[: len(u)] - behind
         changes[:, np.abs(changes).max(axis=0) < 1e-15 * np.abs(values)] = 0

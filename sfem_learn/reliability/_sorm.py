@@ -17,28 +17,27 @@ FORMULAS = ("breitung", "hohenbichler", "tvedt")
 
 def curvatures(g: LimitState, found: Analysis, point: DesignPoint) -> Floats:
     """Return the principal curvatures, rising. A positive one bends away from the origin."""
-    if point.tangent is None or np.count_nonzero(point.multipliers) > 1:
-        raise ValueError(
-            f"The design point {g.describe(point.u)} is a corner, which has no curvature. FORM "
-            "allows for its faces; check that by sampling."
-        )
+    assert point.tangent is not None
     face = int(point.cone.offsets.argmax())
     k, u, slope = point.own[face], point.tangent.u, point.tangent.slopes[face]
-    axes, step = tangents(point.alpha)[0], min(10 * found.step, 0.3)
+    # The noise of the centre enters every curvature, so the step grows with their number.
+    axes, step = tangents(point.alpha)[0], min(max(10, 4 * math.sqrt(len(u))) * found.step, 1.0)
 
     def heights(shifts: Floats) -> Floats:
         return found.sign * g.components(u + step * shifts)[:, k] / slope
 
     used = axes[: 0 if found.exact else None]
-    centre, *around = heights(np.vstack([0 * u, used, -used]))
-    if not abs(centre - point.tangent.gaps[face]) <= step:
-        raise ValueError("limit_state is not zero at the design point: form is of another problem.")
+    centre, inside, *around = heights(np.vstack([0 * u, -point.alpha / 4, used, -used]))
+    if not (
+        abs(centre - point.tangent.gaps[face]) <= step and 0.6 < 4 * (inside - centre) / step < 1.6
+    ):
+        raise ValueError(
+            "limit_state has another value or slope at the design point than the search found: "
+            "form is of another problem, or the solver does not repeat its results."
+        )
     if found.exact:
-        turned = [
-            found.sign * g.slopes(u + step * axis)[k] - point.tangent.gradients[face]
-            for axis in axes
-        ]
-        matrix = np.reshape(turned, axes.shape) @ axes.T / (step * slope)
+        turned = found.sign * g.slopes(u + step * axes)[:, k] if len(axes) else axes
+        matrix = (turned - point.tangent.gradients[face]) @ axes.T / (step * slope)
         return linalg.eigvalsh((matrix + matrix.T) / 2)
     ahead, behind = np.reshape(around, (2, -1))
     matrix, (i, j) = np.diag(ahead + behind - 2 * centre), np.tril_indices(len(axes), -1)

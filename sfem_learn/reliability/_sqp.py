@@ -4,6 +4,8 @@ The first step is that of Hasofer, Lind, Rackwitz and Fiessler. Later ones use t
 BFGS updates have learned.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg
 
@@ -21,6 +23,7 @@ class Descent:
 
     def __init__(self, model: Differences, own: Ints, start: Tangent) -> None:
         self.model, self.own, self.whole, self.hessian = model, own, start, np.eye(len(start.u))
+        self.plateaus: set[float] = set()  # values that were found to have no slope
 
     @property
     def tangent(self) -> Tangent:
@@ -47,17 +50,22 @@ class Descent:
         if multipliers is None:
             return False
         direction = linalg.solve_triangular(factor.T, multipliers @ normals - pull)
-        found = self._line_search(direction, multipliers)
-        after = None if found is None else self.model.at(*found)
-        if after is None:
+        for found in self._line_search(direction, multipliers):
+            after = self.model.at(*found)
+            if after is not None and not after[self.own].is_flat:
+                break
+            self.plateaus.add(float(found[1][self.own].max()))
+        else:
             return False
         self.whole, move = after, after.u - before.u
         turn = (self.tangent.gradients - before.gradients) / before.slopes[:, None]
         self._update(move, move + multipliers @ turn)
         return True
 
-    def _line_search(self, direction: Floats, multipliers: Floats) -> tuple[Floats, Floats] | None:
-        """Shorten the step until ``|u|²/2 + penalty·max(g, 0)`` falls. A NaN is no fall."""
+    def _line_search(
+        self, direction: Floats, multipliers: Floats
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Yield ever shorter steps over which ``|u|²/2 + penalty·max(g, 0)`` falls."""
         here, length = self.tangent, linalg.norm(direction)
         penalty = 2 * max(multipliers.sum(), float(linalg.norm(here.u)))
         excess = penalty * here.gaps.max(initial=0)
@@ -86,10 +94,9 @@ class Descent:
                 # A good step along a curved surface leaves it; go back before judging it.
                 u = u + linalg.lstsq(here.normals[active], gaps[active])[0]
                 values, better = attempt(u)
-            if better:
-                return u, values
+            if better and values[self.own].max() not in self.plateaus:
+                yield u, values
             fraction /= 2
-        return None
 
     def _update(self, move: Floats, change: Floats) -> None:
         """Apply the BFGS update, damped as Powell proposed to stay positive definite."""

@@ -10,6 +10,7 @@ from .._arrays import Bools, Floats, Ints
 from ._estimate import Estimate, Result
 from ._limit_state import LimitState
 from ._mixture import effective_size
+from ._surrogate import typical
 
 _ACCEPTANCE = 0.44
 _FEWEST_FAMILIES = 4.0
@@ -35,7 +36,11 @@ def subset_simulation(
 ) -> tuple[Result, list[float]]:
     """Return the result and the thresholds. About a ``share`` of each level seeds the next."""
     U = rng.standard_normal((n, g.dimension))
-    level, sampler = _Level(U, g(U), np.arange(n)[:, None]), _Chains(g, rng)
+    first = g.components(U)
+    # Components in different units must have an equal say in where the chains go.
+    units = [typical(np.clip(own, -1e300, 1e300)) if g.system else 1.0 for own in first.T]
+    level = _Level(U, g.combined(first / units), np.arange(n)[:, None])
+    sampler = _Chains(lambda U: g.combined(g.components(U) / units), rng)
     history, thresholds, probability, earlier = [], list[float](), 1.0, 0.0
     while True:
         on_level()
@@ -113,7 +118,7 @@ class _Chains:
     All chains step together, in one batch. Between steps, ``s`` aims at 44 % accepted.
     """
 
-    def __init__(self, g: LimitState, rng: np.random.Generator) -> None:
+    def __init__(self, g: Callable[[Floats], Floats], rng: np.random.Generator) -> None:
         self.g, self.rng, self.scale = g, rng, 0.6
 
     def grow(self, level: _Level, seeds: Bools, threshold: float) -> _Level:
