@@ -198,7 +198,7 @@ def test_the_joint_design_point_of_curved_components():
 
 
 def test_a_component_that_cannot_fail_is_left_out_of_a_series():
-    with pytest.warns(UserWarning, match="component 1: it is flat"):
+    with pytest.warns(UserWarning, match=r"components \[1\] are flat"):
         form = FORM(lambda X: [[3 - a, 1, 500 - b] for a, b in X], PLANE, system="series").fit()
     assert form.pf_ == pytest.approx(norm.sf(3))
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._arrays import Floats, Ints
+from .._checks import listed
 from ._cones import Cone, union_probability
 from ._design_point import FLAT, DesignPoint, Search
 from ._limit_state import LimitState
@@ -62,7 +63,7 @@ class Form:
         )
 
     def solve(self, n_probes: int) -> Analysis:
-        found, model = self.found, self.model
+        found, model, flat = self.found, self.model, set[int]()
         searches = [self._search(own, []) for own in self.groups]
         points = [search.run(self.origin) for search in searches]
         found.points = sorted(filter(None, points), key=lambda point: point.beta)
@@ -70,14 +71,16 @@ class Form:
         for search in searches:
             label = f"component {search.own[0]}: " if len(searches) > 1 else ""
             if search.failure == FLAT and found.points:
-                found.doubts.append(f"{label}it is flat, and was left out")
+                flat.add(int(search.own[0]))
             elif search.failure and not self._is_out_of_reach(search):
                 found.failure = found.failure or label + search.failure
-            if search.tied:
-                found.doubts.append("several inputs are equally critical (return them as a system)")
         if not found.failure:
             self._explore(n_probes)
             self._check_nearest()
+        if flat := flat - {int(point.own[0]) for point in found.points}:
+            found.doubts.append(f"components {listed(sorted(flat))} are flat, and were left out")
+        if any(search.tied for search in searches):
+            found.doubts.append("several inputs are equally critical (return them as a system)")
         found.step, found.exact = model.step, model.exact
         return found
 
@@ -100,9 +103,10 @@ class Form:
             count, share = len(found.points), _MISSED * special.ndtr(-found.points[0].beta)
             distance = -special.ndtri(max(share, 1e-300))
             U = suspects.probes(distance, safe, lambda U: self._clearance(U) > 0, n_probes, 0.02)
+            U = U[np.argsort(-self._clearance(U))]
             if count == 1:  # a response that counts by its size fails on both sides
-                U = np.vstack([U[: n_probes - 1], -1.25 * found.points[0].u])
-            values = self.model.values(U := U[np.argsort(-self._clearance(U))])
+                U = np.vstack([-1.25 * found.points[0].u, U[: n_probes - 1]])
+            values = self.model.values(U)
             lowest = np.min([values[:, own].max(axis=1) for own in self.groups], axis=0)
             safe, unsafe = np.vstack([safe, U[lowest > 0]]), np.vstack([unsafe, U[~(lowest > 0)]])
             for k in np.flatnonzero(lowest <= 0):
