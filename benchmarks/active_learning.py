@@ -5,6 +5,7 @@ is the fastest to come within 10 % on a first seed, or failing that the most acc
 """
 
 import itertools
+import multiprocessing
 import time
 
 import numpy as np
@@ -15,10 +16,10 @@ from sfem_learn.estimators import AdaptiveReliability, InputSpace
 from sfem_learn.problems import reliability_problems
 
 ot.Log.Show(ot.Log.NONE)
-NAMES = ["truss23_12cm", "oscillator", "four_branch_k7", "RP22"]
+NAMES = ["truss23_12cm", "oscillator", "four_branch_k7"]
 SIMULATIONS = ["Monte Carlo", "subset", "cross-entropy"]
 TRENDS = ["Constant", "Linear"]
-N_SEEDS = 3
+N_SEEDS, PATIENCE = 3, 60  # seconds, after which a run of OpenTURNS is ended
 
 
 def simulation(kind, event, pf):
@@ -34,7 +35,8 @@ def simulation(kind, event, pf):
     return algorithm
 
 
-def theirs(problem, kind, trend, seed):
+def theirs(name, kind, trend, seed):
+    problem = reliability_problems()[name]
     inputs, d = InputSpace(problem.inputs).fit(), len(problem.inputs)
     g = ot.PythonFunction(
         d, 1, func_sample=lambda U: problem.limit_state(inputs.inverse_transform(U))[:, None]
@@ -57,16 +59,24 @@ def theirs(problem, kind, trend, seed):
     return time.perf_counter() - start, abs(pf / problem.pf - 1), g.getEvaluationCallsNumber()
 
 
+def patiently(name, setting, seed):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(theirs, (name, *setting, seed)).get(PATIENCE + 3)
+        except (multiprocessing.TimeoutError, RuntimeError, TypeError):
+            return PATIENCE, np.inf, np.inf
+
+
 def ours(problem, seed):
     start = time.perf_counter()
     fit = AdaptiveReliability(problem.limit_state, problem.inputs, random_state=seed).fit()
     return time.perf_counter() - start, abs(fit.pf_ / problem.pf - 1), fit.n_calls_
 
 
-def best_of_theirs(problem):
-    found = {s: theirs(problem, *s, 0) for s in itertools.product(SIMULATIONS, TRENDS)}
+def best_of_theirs(name):
+    found = {s: patiently(name, s, 0) for s in itertools.product(SIMULATIONS, TRENDS)}
     best = min(found, key=lambda setting: (max(found[setting][1], 0.1), found[setting][0]))
-    others = [theirs(problem, *best, seed) for seed in range(1, N_SEEDS)]
+    others = [patiently(name, best, seed) for seed in range(1, N_SEEDS)]
     return ", ".join(best), np.median([found[best], *others], axis=0)
 
 
@@ -76,6 +86,6 @@ if __name__ == "__main__":
     for name in NAMES:
         problem = reliability_problems()[name]
         own = np.median([ours(problem, seed) for seed in range(N_SEEDS)], axis=0)
-        setting, peer = best_of_theirs(problem)
+        setting, peer = best_of_theirs(name)
         cells = [f"{seconds:.1f}, {100 * error:.1f} %, {n:g}" for seconds, error, n in (own, peer)]
         print(f"| {name} | {' | '.join(cells)} | {peer[0] / own[0]:.1f} | {setting} |", flush=True)

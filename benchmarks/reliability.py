@@ -1,6 +1,6 @@
 """The calls, errors and intervals of the reliability methods, with their default settings.
 
-Arguments choose among the parts "reference", "development", "held-out" and "coverage".
+Arguments choose among the parts "reference", "development", "held-out", "hidden" and "coverage".
 """
 
 import sys
@@ -10,6 +10,7 @@ import warnings
 import numpy as np
 from joblib import Parallel, delayed
 from limit_states import DEVELOPMENT, HELD_OUT, problems
+from scipy.stats import norm
 
 from sfem_learn.estimators import (
     AdaptiveReliability,
@@ -18,7 +19,7 @@ from sfem_learn.estimators import (
     MonteCarlo,
     SubsetSimulation,
 )
-from sfem_learn.problems import reliability_problems
+from sfem_learn.problems import ReliabilityProblem, reliability_problems
 
 # The method, its settings, the seeds of each problem, and the least Pf that it is meant for.
 SAMPLERS = {
@@ -67,6 +68,31 @@ def adaptive(chosen):
     )
 
 
+def hidden_mode(n, scale, seed):
+    """Two planes in separate variables. Near the medians, the second never shows in the values."""
+    rng = np.random.default_rng(seed)
+    normals = rng.uniform(0.5, 1, (2, n)) * rng.choice([-1, 1], (2, n))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    beta = rng.uniform(3.1, 3.5)
+
+    def g(X):
+        return np.minimum(3.5 - X[:, :n] @ normals[0], scale * (beta - X[:, n:] @ normals[1]))
+
+    inputs = {f"x{j}": norm() for j in range(2 * n)}
+    return ReliabilityProblem(g, inputs, 1 - norm.cdf(3.5) * norm.cdf(beta), "a hidden mode")
+
+
+def hidden():
+    print("| variables | calls | converged within 10 % | not converged | converged, 30 % off |")
+    print("|---" * 5 + "|")
+    for n in (1, 2, 3, 5, 10):
+        cases = [hidden_mode(n, (3, 30)[seed % 2], seed) for seed in range(100, 120)]
+        jobs = (delayed(run)(AdaptiveReliability, {}, case, s) for s, case in enumerate(cases))
+        error, calls, _, converged, _ = np.array(Parallel(n_jobs=2)(jobs), dtype=float).T
+        counts = converged @ (error <= 0.1), np.sum(1 - converged), converged @ (error > 0.3)
+        print("", 2 * n, f"{np.median(calls):g}", *map(int, counts), "", sep=" | ", flush=True)
+
+
 def coverage():
     print("| method | problems | covered | on its worst problem | converged | calls | error |")
     print("|---" * 7 + "|")
@@ -87,6 +113,7 @@ PARTS = {
     "reference": lambda: adaptive(reliability_problems()),
     "development": lambda: adaptive(problems(DEVELOPMENT)),
     "held-out": lambda: adaptive(problems(HELD_OUT)),
+    "hidden": hidden,
     "coverage": coverage,
 }
 

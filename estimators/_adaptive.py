@@ -14,6 +14,7 @@ from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.reliability._adaptive import ActiveLearning, Settings
 from sfem_learn.reliability._estimate import Estimate, Result
 from sfem_learn.reliability._given import located
+from sfem_learn.reliability._ledger import Ledger
 from sfem_learn.reliability._limit_state import LimitState
 from sfem_learn.reliability._predictor import Predictor
 from sfem_learn.reliability._process import MAX_RUNS, ProcessLearner
@@ -58,12 +59,13 @@ class AdaptiveReliability(SamplingEstimator):
     pf_, beta_, history_
         As for ``MonteCarlo``.
     pf_interval_ : tuple of float
-        Covers the error of the surrogate and that of sampling it.
+        Covers the error of the surrogate and that of sampling it. Short of convergence, the first
+        may be understated.
     cov_ : float
         The coefficient of variation of the sampling alone.
     X_, y_ : ndarray
-        All runs, in order, with the given ones first. A run that gave no value is NaN, and
-        nothing near it counts as surely safe.
+        All runs, in order, with the given ones first. A run that gave no value is NaN. If an
+        error or Ctrl-C ends the fit, the exception holds both as ``runs``.
     surrogate_ : object
         Its ``predict(X, return_std=False)`` stands for the limit state near zero, where the runs
         are. It is no surrogate for moments or Sobol' indices.
@@ -145,12 +147,11 @@ class AdaptiveReliability(SamplingEstimator):
         law, rng = self._law_, check_generator(self.random_state)
         study = self._study(g, self._learner(law, rng), rng, 0 if X is None else len(X))
         if X is not None and y is not None:
-            study.start_from(located(law, X), y)
+            study.runs.start_from(located(law, X), y)
         failure = self._report(self._solve(study))
-        self.X_ = law.from_normal(study.U)
-        if X is not None and not study.mismatch:
+        self.X_, self.y_ = runs_of(study)
+        if X is not None and not study.runs.mismatch:
             self.X_[: len(X)] = X
-        self.y_ = study.values[:, 0] if self.system is None else study.values
         self.surrogate_ = Predictor(law, study.forecast)
         return failure
 
@@ -172,10 +173,8 @@ class AdaptiveReliability(SamplingEstimator):
         size = None if self.batch_size is None else check_count("batch_size", self.batch_size)
         if size is not None and size > 1000:
             raise ValueError(f"batch_size = {size} must be at most 1000.")
-        settings = Settings(
-            max_calls, size, check_number("tol", self.tol, 0, 1), self._confidence()
-        )
-        return ActiveLearning(g, learner, settings, rng)
+        settings = Settings(size, check_number("tol", self.tol, 0, 1), self._confidence())
+        return ActiveLearning(Ledger(g, max_calls), learner, settings, rng)
 
     def _solve(self, study: ActiveLearning) -> Result:
         with tqdm(desc="Active learning", unit="run", disable=not self.verbose) as progress:
@@ -186,15 +185,27 @@ class AdaptiveReliability(SamplingEstimator):
                 )
                 progress.update(calls - progress.n)
 
-            result = study.solve(report)
-        if study.mismatch:
+            try:
+                result = study.solve(report)
+            except BaseException as error:
+                if len(study.runs.U):
+                    error.runs = runs_of(study)  # type: ignore[attr-defined]
+                    error.add_note("The runs so far are kept: go on with fit(*error.runs).")
+                raise
+        runs = study.runs
+        if runs.mismatch:
             self._doubts_.append(
-                f"The given runs were set aside, as they are not of limit_state: {study.mismatch}."
+                f"The given runs were set aside, as they are not of limit_state: {runs.mismatch}."
             )
-        if len(rows := np.flatnonzero(study.broken)):
+        if len(rows := np.flatnonzero(runs.broken)):
             self._doubts_.append(
-                f"{len(rows)} of {len(study.U)} runs gave no value, in rows {listed(rows)}. Points "
-                "near them are undecided, which widens pf_interval_. Return a negative number "
-                "where that means failure."
+                f"{len(rows)} of {len(runs.U)} runs gave no value, in rows {listed(rows)}. Unless "
+                "a run just beside one worked, its surroundings are undecided in pf_interval_. "
+                "Return a negative number where no value means failure."
             )
         return result
+
+
+def runs_of(study: ActiveLearning) -> tuple[Floats, Floats]:
+    values = study.runs.values
+    return study.g.law.from_normal(study.runs.U), values if study.g.system else values[:, 0]

@@ -15,6 +15,7 @@ from sfem_learn.fe._problem import Problem
 from sfem_learn.runs._outcome import ModelRunError
 from sfem_learn.runs._parallel import run_batch
 from sfem_learn.runs._runners import BatchRunner, RowRunner, Runner
+from sfem_learn.runs._tolerance import is_tolerated
 
 from ._base import Estimator
 from ._inputs import LawCache
@@ -122,6 +123,8 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         runner = self._runner(law, X.shape[1], names)
         outcome = run_batch(runner, X, self.n_jobs, bool(self.verbose))
         self._state_.n_calls += outcome.n_calls
+        if outcome.errors and is_tolerated(outcome):
+            return outcome.values
         if outcome.errors and self.on_error == "nan":
             warnings.warn(outcome.describe_failures(), RuntimeWarning, stacklevel=2)
         elif outcome.errors:

@@ -30,7 +30,8 @@ class HybridReliability(SamplingEstimator):
     The guarantee: if the surrogate has the right sign at every sample outside the band, ``pf_`` is
     exactly that of ``MonteCarlo`` with the same ``random_state`` and ``n_samples_``. An error no
     larger than ``band_`` ensures that. The errors are measured, not bounded, so a region of
-    failure that the surrogate knows nothing of is found only if the audit meets it.
+    failure that the surrogate knows nothing of is found only if the audit meets it. A limit state
+    that jumps at zero has large errors there, and so a wide band.
 
     Parameters
     ----------

@@ -5,14 +5,18 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from sfem_learn._arrays import Floats
 from sfem_learn._checks import check_generator, check_number, listed
+from sfem_learn._columns import as_rows
 from sfem_learn._warn import silenced
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.reliability._estimate import Estimate
 from sfem_learn.reliability._pooled import Embedding, Pooled, conditional, predictive
 from sfem_learn.reliability._process import ProcessLearner
+from sfem_learn.reliability._surrogate import Learner
 
-from ._adaptive import AdaptiveReliability
+from ._adaptive import AdaptiveReliability, runs_of
+from ._base import is_fitted
 from ._inputs import fit_law, is_list
 from ._plug_in import PlugIn
 from ._reliability import ReliabilityEstimator
@@ -27,7 +31,8 @@ class PredictiveReliability(ReliabilityEstimator):
 
     A run depends on the physical values alone, so it holds under every law. With
     ``AdaptiveReliability`` all laws therefore share one set of runs and one surrogate, whose
-    accuracy is aimed at the predictive Pf. Any other method is run once for each law.
+    accuracy is aimed at the predictive Pf. It starts from the runs in ``fit(X, y)``, or else from
+    the estimator's own if that is fitted. Any other method is run once for each law.
 
     Parameters
     ----------
@@ -51,6 +56,8 @@ class PredictiveReliability(ReliabilityEstimator):
     conditional_pf_ : ndarray of shape (len(posterior),)
     conditional_intervals_ : ndarray of shape (len(posterior), 2)
         The method's own for each, or NaN. Those far below ``pf_`` may be wide.
+    X_, y_ : ndarray
+        The shared runs, with ``AdaptiveReliability``.
     n_calls_ : int
     converged_ : bool
 
@@ -77,10 +84,11 @@ class PredictiveReliability(ReliabilityEstimator):
         ):
             raise TypeError(f"estimator must be a reliability method; got {method!r:.200}.")
         method = type(method)(**method.get_params(deep=False))
-        method._doubts_, laws = self._doubts_, self._laws(method, X)
+        method._doubts_ = self._doubts_
         if isinstance(method, AdaptiveReliability):
-            members, shared, failure = self._together(method, laws)
+            members, shared, failure = self._together(method, X, y)
         else:
+            self._laws(method, X, X)
             (members, failure), shared = self._apart(method, X), None
         self.conditional_pf_ = np.array([member.pf for member in members])
         self.conditional_intervals_ = np.array([(member.low, member.high) for member in members])
@@ -91,14 +99,14 @@ class PredictiveReliability(ReliabilityEstimator):
         self.credible_interval_ = float(low), float(high)
         return failure
 
-    def _laws(self, method: ReliabilityEstimator, X: Any) -> list[JointLaw]:
+    def _laws(self, method: ReliabilityEstimator, X: Any, observed: Any) -> list[JointLaw]:
         if not is_list(self.posterior) or len(self.posterior) < 2:
             raise ValueError(
                 "posterior must be a list of two or more inputs, one for each posterior sample; "
                 f"got {self.posterior!r:.200}."
             )
         laws = [
-            fit_law(self, method._declared(inputs, X, f"posterior[{k}]"), X)[0]
+            fit_law(self, method._declared(inputs, X, f"posterior[{k}]"), observed)[0]
             for k, inputs in enumerate(self.posterior)
         ]
         for k, law in enumerate(laws):
@@ -110,18 +118,38 @@ class PredictiveReliability(ReliabilityEstimator):
         return laws
 
     def _together(
-        self, method: AdaptiveReliability, laws: list[JointLaw]
+        self, method: AdaptiveReliability, X: Any, y: Any
     ) -> tuple[list[Estimate], Estimate, str]:
+        laws = self._laws(method, X, X if y is None else None)
         rng, pooled = check_generator(method.random_state), Pooled(laws)
         law = JointLaw([pooled], names=laws[0].names)
         g, place = method._limit_state(law), Embedding(pooled, rng)
-        if method.surrogate is None:
-            study = method._study(g, ProcessLearner(place.germ, place), rng)
-        else:
-            study = method._study(g, PlugIn.of(method.surrogate, law, rng, place), rng)
+        U, values = self._given(method, pooled, X, y)
+        learner: Learner = ProcessLearner(place.germ, place)
+        if method.surrogate is not None:
+            learner = PlugIn.of(method.surrogate, law, rng, place)
+        study = method._study(g, learner, rng, len(U))
+        study.runs.start_from(U, values)
         result, self.n_calls_ = method._solve(study), g.n_calls
+        self.X_, self.y_ = runs_of(study)
         each = tqdm(range(len(laws)), desc="Conditional Pf", disable=not method.verbose)
         return [conditional(study, pooled, k) for k in each], result.estimate, result.failure
+
+    def _given(self, method: Any, pooled: Pooled, X: Any, y: Any) -> tuple[Floats, Floats]:
+        """Return the runs given to ``fit``, or else those of a fitted estimator."""
+        names, fitted = pooled.members[0].names, self.estimator
+        if y is not None:
+            X = as_rows(self, X, pooled.n_features, names)
+        elif is_fitted(fitted) and fitted._law_.column_names() == pooled.members[0].column_names():
+            X, y = fitted.X_, fitted.y_
+        else:
+            return np.empty((0, pooled.n_components)), np.empty((0, 1))
+        U, values = pooled.points_of(X), method._checked_values(X, y)
+        usable = np.isfinite(U[:, 0])
+        if not usable.all() and not is_fitted(fitted):
+            rows = listed(np.flatnonzero(~usable))
+            self._doubts_.append(f"No posterior sample can give rows {rows} of X; left out.")
+        return U[usable], values[usable]
 
     def _apart(self, method: Any, X: Any) -> tuple[list[Estimate], str]:
         params, fits = method.get_params(deep=False), []

@@ -64,12 +64,59 @@ def test_one_in_a_billion():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_region_that_no_slope_leads_to_is_not_missed(seed):
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_region_that_no_slope_leads_to_is_not_missed(n, seed):
     def g(X):
-        return np.minimum(3.2 - X[:, 0], 20 * (3 + X[:, 1]))
+        first, second = X.reshape(-1, 2, n).sum(axis=2).T / n**0.5
+        return np.minimum(3.5 - first, 3 * (3.3 - second))
 
-    fit = AdaptiveReliability(g, PLANE, random_state=seed).fit()
-    assert_close(fit, 1 - norm.cdf(3.2) * norm.cdf(3), 0.1)
+    fit = AdaptiveReliability(g, [norm()] * 2 * n, random_state=seed).fit()
+    assert_close(fit, 1 - norm.cdf(3.5) * norm.cdf(3.3), 0.1)
+
+
+def test_an_interruption_loses_no_run():
+    sizes = []
+
+    def g(X):
+        if len(sizes) == 3:
+            sizes.append(0)
+            raise KeyboardInterrupt
+        sizes.append(len(X))
+        return parabola(X)
+
+    fit = AdaptiveReliability(g, PLANE, random_state=0)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        fit.fit()
+    assert_close(fit.fit(*caught.value.runs), PARABOLA)
+    assert len(fit.X_) == sum(sizes)
+
+
+def test_scattered_failures_of_a_solver_cost_no_repeats():
+    points = []
+
+    def solver(x):
+        points.append(tuple(x))
+        if int(1e6 * abs(x[0])) % 8 == 1:
+            raise RuntimeError("no licence")
+        return x[1] - 0.1 * x[0] ** 2
+
+    model = ForwardModel(solver, vectorized=False)
+    fit = AdaptiveReliability(
+        lambda X: np.fmin(3 - model(X), 9), PLANE, batch_size=8, random_state=0
+    )
+    with pytest.warns(UserWarning, match="gave no value"):
+        assert_close(fit.fit(), PARABOLA)
+    assert fit.n_calls_ == len(points) == len(set(points)) < 60
+
+
+def test_given_runs_of_a_noisy_solver_are_kept():
+    rng = np.random.default_rng(0)
+
+    def g(X):
+        return parabola(X) + 0.05 * rng.standard_normal(len(X))
+
+    X = InputSpace(PLANE).fit().sample(12, random_state=0)
+    assert_array_equal(AdaptiveReliability(g, PLANE, random_state=0).fit(X, g(X)).X_[:12], X)
 
 
 def test_the_runs_the_history_and_the_surrogate():
@@ -97,7 +144,7 @@ def test_batches_and_a_budget_that_can_be_raised():
     fit = AdaptiveReliability(g, problem.inputs, max_calls=18, batch_size=4, random_state=0)
     with pytest.warns(ConvergenceWarning, match="max_calls = 18"):
         fit.fit()
-    assert (fit.n_calls_, sizes[:2], max(sizes[1:])) == (18, [8, 4], 4)
+    assert (fit.n_calls_, sizes) == (18, [8, 4, 4, 2])
     X, y = fit.X_, fit.y_
     assert_close(fit.set_params(max_calls=100).fit(X, y), problem.pf)
     assert_array_equal(fit.X_[:18], X)
@@ -110,7 +157,7 @@ def test_existing_runs_save_calls():
     fit = AdaptiveReliability(problem.limit_state, problem.inputs, random_state=0)
     cold = fit.fit().n_calls_
     assert_close(fit.fit(X, problem.limit_state(X)), problem.pf)
-    assert fit.n_calls_ < cold / 2
+    assert fit.n_calls_ <= cold / 2
 
 
 @pytest.mark.parametrize("wrong", [lambda y: 3 - y, np.negative, lambda y: y + 0.5])

@@ -48,6 +48,17 @@ def test_active_learning_shares_its_runs():
     assert np.mean((low < exact) & (exact < high)) >= 0.85
 
 
+def test_existing_runs_are_used():
+    posterior, exact = scalars(0, 10)
+    method = AdaptiveReliability(margin, posterior[0], random_state=0)
+    cold = PredictiveReliability(method, posterior).fit()
+    resumed = PredictiveReliability(method, posterior).fit(cold.X_, cold.y_)
+    lent = PredictiveReliability(method.fit(), posterior).fit()
+    assert_allclose(lent.X_[: method.n_calls_], method.X_)
+    assert max(lent.n_calls_, resumed.n_calls_) < cold.n_calls_
+    assert_allclose([lent.pf_, resumed.pf_], exact.mean(), rtol=0.05)
+
+
 def test_a_field_whose_mean_spread_and_length_are_uncertain():
     rng, points, posterior, exact = np.random.default_rng(0), np.linspace(0, 1, 25), [], []
 

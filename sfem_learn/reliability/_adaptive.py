@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from .._arrays import Bools, Floats
-from .._checks import listed
 from .._threads import one_thread
 from ._estimate import Estimate, Result
-from ._limit_state import LimitState
+from ._importance import Tally
+from ._leads import Leads
+from ._ledger import Ledger
 from ._probes import Suspects
 from ._selection import Doubts, first_design, gaps
 from ._surrogate import Forecast, Learner, Surrogate, typical
@@ -23,156 +24,125 @@ _MISSED = 0.2  # probes look for regions that would add this share of Pf
 _SMALLEST = 1e-12  # below this, Pf is not pursued
 _SURPRISE = 3.0  # in the surrogate's standard deviations
 _DISTRUST = _SURPRISE**2
+_UNDECIDED = "many runs gave no value, and the probability of their region is not known"
 
 
 @dataclass(frozen=True)
 class Settings:
-    max_calls: int
     batch_size: int | None
     tol: float
     confidence: float
 
 
 class ActiveLearning:
-    """The runs so far, ``U`` and ``values``, and what has been learned from them."""
+    """What has been learned from the ``runs``, and the choice of the next ones."""
 
     def __init__(
-        self, g: LimitState, learner: Learner, settings: Settings, rng: np.random.Generator
+        self, runs: Ledger, learner: Learner, settings: Settings, rng: np.random.Generator
     ) -> None:
-        self.g, self.learner, self.settings, self.rng = g, learner, settings, rng
-        self.U, self.values = np.empty((0, g.dimension)), np.empty((0, 1))
-        self.tracker = Tracker(g.dimension, special.ndtri((1 + settings.confidence) / 2), rng)
-        self.suspects = Suspects(g.dimension, rng)
+        self.runs, self.g, self.learner = runs, runs.g, learner
+        self.settings, self.rng = settings, rng
+        self.tracker = Tracker(self.g.dimension, special.ndtri((1 + settings.confidence) / 2), rng)
+        self.suspects = Suspects(self.g.dimension, rng)
+        self.leads, self.coherence = Leads(runs, rng), 1.0
         self.models: list[Surrogate] = []
-        self.errors = [_DISTRUST]  # squared, in the surrogate's own standard deviations
-        self.confirmed = self.probed = 0
-        self.n_unchecked = 0  # the first so many runs were given, and none has been repeated
-        self.mismatch = ""
+        self._distrust()
 
-    @property
-    def broken(self) -> Bools:
-        return np.isnan(self.values.max(axis=1))
+    def solve(self, report: Callable[[int, Estimate], object] = lambda *_: None) -> Result:
+        """Go on until Pf is within the tolerance, fresh runs confirm it and probes find no more."""
+        history, failure, tol = [], None, self.settings.tol
+        while failure is None:
+            self._fill()
+            with one_thread():
+                forecast = self._learn()
+                sample, size = self.tracker.follow(forecast), self._batch_size()
+                doubts = Doubts.among(sample, forecast, size, self.rng)
+                self.coherence = doubts.coherence
+                estimate, error = self.bounded(self.tracker.tallies(sample))
+                settled, absent = error <= tol, estimate.high < _SMALLEST
+                self.confirmed *= settled
+                challenges = self.leads.challenges(self._expected_safe, tol / 2 * estimate.pf)
+                probes = self._probes(estimate.pf) if absent or error <= 3 * tol else sample.U[:0]
+                failure = self._verdict(error, absent, len(probes) + len(challenges))
+                if failure is not None:
+                    estimate, failure = self._finish(failure)
+            history.append((self.g.n_calls, estimate))
+            report(*history[-1])
+            known = len(self.runs.U)
+            if failure is None and len(challenges):
+                self.leads.record(self._refine(challenges[:size], sample))
+            elif failure is None and len(probes):
+                self._explore(probes, doubts)
+            elif failure is None:
+                self._refine(self._choose(size, doubts, sample, settled), sample)
+                self.confirmed *= settled
+            if self.runs.n_unchecked and self._contradicts(known) and not self.runs.check_given():
+                self.models = []
+                self._distrust()
+        return Result(history, failure)
 
-    def start_from(self, U: Floats, values: Floats) -> None:
-        self._add(U, values)
-        self.n_unchecked, self.g.width = len(U), values.shape[1]
+    def bounded(self, tallies: list[Tally]) -> tuple[Estimate, float]:
+        return bounded(tallies, self.coherence, self.settings.confidence)
 
     def predict(self, U: Floats) -> Floats:
         with one_thread():
             return self.forecast.values(U)[0]
 
-    def learn_from(self, U: Floats, values: Floats) -> None:
-        self._add(U, values)
+    def learn_from(self, U: Floats, values: Floats) -> str:
+        """Take in runs made elsewhere. If they show a missed region, go on and say how it ends."""
+        known = len(self.runs.U)
+        self.runs.add(U, values)
+        if self._follow_up(known, _SURPRISE):
+            return self.solve().failure
         with one_thread():
-            self.forecast = self._learn()
+            self._learn()
+        return ""
 
-    def _add(self, U: Floats, values: Floats) -> None:
-        width = max(self.values.shape[1], values.shape[1])  # failed runs do not show it
-        self.U = np.vstack([self.U, U])
-        self.values = np.vstack(
-            [np.broadcast_to(v, (len(v), width)) for v in (self.values, values)]
-        )
-
-    def solve(self, report: Callable[[int, Estimate], object]) -> Result:
-        """Go on until Pf is within the tolerance, fresh runs confirm it and probes find no more."""
-        history, failure = [], None
-        while failure is None:
-            self._fill()
-            with one_thread():
-                forecast = self.forecast = self._learn()
-                sample = self.tracker.follow(forecast)
-                size = self._batch_size()
-                doubts = Doubts.among(
-                    sample.U, sample.weights, sample.found, forecast, size, self.rng
-                )
-                self.coherence = doubts.coherence
-                estimate, error = bounded(
-                    self.tracker.tallies(sample), self.coherence, self.settings.confidence
-                )
-                settled, absent = error <= self.settings.tol, estimate.high < _SMALLEST
-                self.confirmed *= settled
-                due = absent or error <= 3 * self.settings.tol
-                probes = self._probes(estimate.pf) if due else self.U[:0]
-                failure = self._verdict(error, absent, len(probes))
-                if failure is not None:
-                    estimate, failure = self._finish(failure)
-            history.append((self.g.n_calls, estimate))
-            report(*history[-1])
-            known = len(self.U)
-            if failure is None and len(probes):
-                self._explore(probes, size)
-            elif failure is None:
-                self._refine(self._choose(size, doubts, sample, settled), sample)
-                self.confirmed *= settled
-            if self.n_unchecked and len(self.U) > known:
-                self._check_given(self.U[known:], self.values[known:])
-        return Result(history, failure)
-
-    @property
-    def _left(self) -> int:
-        return self.settings.max_calls - self.g.n_calls
+    def _distrust(self) -> None:
+        self.errors = [_DISTRUST]  # squared, in the surrogate's own standard deviations
+        self.confirmed = self.probed = 0
 
     def _fill(self) -> None:
         """Run a first design, unless there are enough runs for a first surrogate."""
+        runs, size = self.runs, self.settings.batch_size or 1
         if self.models:
             return
-        wanted = self.g.dimension + 5 - int(np.sum(~self.broken))
-        size = self.settings.batch_size or 1
-        count = min(-(-wanted // size) * size, max(self._left // 2, min(self._left, 4)))
+        wanted = self.g.dimension + 5 - int(np.sum(~runs.broken))
+        count = min(-(-wanted // size) * size, max(runs.left // 2, min(runs.left, 4)))
         if count > 0:
-            self._run(first_design(count, self.U, self.rng))
-        if np.count_nonzero(np.isfinite(self.values).all(axis=1)) < 3:
+            runs.run(first_design(count, runs.U, self.rng))
+        if np.count_nonzero(np.isfinite(runs.values).all(axis=1)) < 3:
+            cause = f": {self.g.last_error.rstrip('.')}" if runs.broken.any() else ""
             raise ValueError(
-                f"limit_state gave finite values for fewer than 3 of the first {len(self.U)} runs, "
-                f"which leaves nothing to learn from: {self.g.last_error.rstrip('.')}."
+                f"There are finite values for fewer than 3 of the first {len(runs.U)} runs, which "
+                f"leaves nothing to learn from{cause}."
             )
 
-    def _run(self, U: Floats) -> Floats:
-        U = U[: max(self._left, 0)]
-        self._add(U, values := self.g.attempt(U))
-        return values
-
-    def _check_given(self, U: Floats, values: Floats) -> None:
-        """If new runs contradict the given ones, repeat one of those, and drop all if it differs.
-
-        They may hold a model's response, where its margin was wanted.
-        """
-        found, given = self.forecast(U), self.values[: self.n_unchecked]
-        errors = np.abs(self.forecast.warped(values) - found.means)
-        usable = np.flatnonzero(np.isfinite(given).all(axis=1))
-        surprised = (errors > np.maximum(_SURPRISE * found.stds, 0.01)).any()
-        if not surprised or not len(usable) or self._left < 4:
-            return
-        row = usable[np.abs(given[usable]).max(axis=1).argmax()]
-        again = self.g.attempt(self.U[[row]])[0]
-        if (np.abs(again - given[row]) > [0.01 * typical(own) for own in given[usable].T]).any():
-            self.mismatch = f"row {row} gives {listed(again)}, where y has {listed(given[row])}"
-            self.U, self.values = self.U[len(given) :], self.values[len(given) :]
-            self.models, self.errors = [], [_DISTRUST]
-            self.confirmed = self.probed = 0
-        self.n_unchecked = 0
-
     def _learn(self) -> Forecast:
-        U, values = self.U[~self.broken], self.values[~self.broken]
+        runs = self.runs
+        U, values = runs.U[~runs.broken], runs.values[~runs.broken]
         earlier: Sequence[Surrogate | None] = self.models or [None for _ in values.T]
         self.models = [
             self.learner(U, _finite(column), last)
             for column, last in zip(values.T, earlier, strict=True)
         ]
         ages = _MEMORY ** np.arange(len(self.errors))[::-1]
-        inflation = math.sqrt(max(np.average(self.errors, weights=ages), 1))
-        return Forecast(self.models, self.g.system, inflation, self.U, self.broken)
+        inflation, kept = math.sqrt(max(np.average(self.errors, weights=ages), 1)), ~runs.excused
+        self.forecast = Forecast(
+            self.models, self.g.system, inflation, runs.U[kept], runs.broken[kept]
+        )
+        return self.forecast
 
     def _batch_size(self) -> int:
-        return self.settings.batch_size or max(2, len(self.U) // 20)
+        return self.settings.batch_size or max(2, len(self.runs.U) // 20)
+
+    def _expected_safe(self, U: Floats) -> Bools:
+        return self.forecast(U).scores > 0
 
     def _probes(self, pf: float) -> Floats:
         distance = max(-special.ndtri(_MISSED * max(pf, _SMALLEST)), 2)
-        safe = self.U[self.g.combined(self.values) > 0]
         most = min(2 * self.g.dimension + 6, 40) - self.probed
-        return self.suspects.probes(
-            distance, safe, lambda U: self.forecast(U).scores > 0, most, 0.01
-        )
+        return self.suspects.probes(distance, self.runs.safe, self._expected_safe, most, 0.01)
 
     def _verdict(self, error: float, absent: bool, n_probes: int) -> str | None:
         """Return None to go on, an empty text if converged, or else the reason to stop."""
@@ -180,24 +150,23 @@ class ActiveLearning:
             return ""
         if not n_probes and absent:
             return f"no region of failure was found with a probability above {_SMALLEST:g}"
-        if (n_broken := np.count_nonzero(self.broken[-20:])) >= 10 and self.g.n_calls:
-            return f"{n_broken} of the last runs gave no value, so their region is undecided"
-        if self._left > 0:
+        if np.sum((self.runs.broken & ~self.runs.excused)[-30:]) >= 15 and self.g.n_calls:
+            return _UNDECIDED
+        if self.runs.left:
             return None
-        spent = f"max_calls = {self.settings.max_calls} was reached"
+        spent = f"max_calls = {self.runs.max_calls} was reached"
         if error <= self.settings.tol:
             return f"{spent} before the estimate was confirmed and other regions were ruled out"
-        return f"{spent}. To go on, raise it and call fit(X_, y_)"
+        return f"{spent}. To go on, call fit(X_, y_)"
 
     def _finish(self, failure: str) -> tuple[Estimate, str | None]:
         """Integrate with more samples. They may show that it is too early to stop."""
-        tallies, tol = (
-            self.tracker.refined(self.forecast, self.settings.tol / 20),
-            self.settings.tol,
-        )
-        estimate, error = bounded(tallies, self.coherence, self.settings.confidence)
+        tol = self.settings.tol
+        estimate, error = self.bounded(self.tracker.refined(self.forecast, tol / 20))
         if estimate.high < _SMALLEST:
             estimate = Estimate(estimate.pf, 0.0, _SMALLEST, estimate.cov)
+        if failure == _UNDECIDED:
+            estimate = replace(estimate, high=1.0)
         if not failure and error > 1.25 * tol:
             self.confirmed = 0
             return estimate, self._verdict(error, False, 0)
@@ -207,29 +176,45 @@ class ActiveLearning:
             )
         return estimate, failure
 
-    def _explore(self, probes: Floats, size: int) -> None:
-        if self.settings.batch_size:
-            probes = probes[:size]
-        values = self.g.combined(self._run(probes))
-        if (values <= 0).any():
-            self.confirmed = self.probed = 0
-        else:
-            self.probed += len(values)
+    def _explore(self, probes: Floats, doubts: Doubts) -> None:
+        known, size = len(self.runs.U), self.settings.batch_size or len(probes)
+        self.runs.run(np.vstack([probes[:size], doubts.best(size - len(probes))]))
+        self.probed += min(len(probes), size)
+        self._follow_up(known, 0)
+
+    def _follow_up(self, known: int, least_score: float) -> bool:
+        """Follow the new runs that were held to be safe and are not, if any."""
+        runs = self.runs
+        unsafe = ~(self.g.combined(runs.values) > 0) & ~runs.excused
+        U = runs.U[known:][unsafe[known:]]
+        if not len(U) or not len(U := U[self.forecast(U).scores > least_score]):
+            return False
+        self.leads.follow(U, self.settings.batch_size or 1)
+        self._distrust()
+        return True
+
+    def _contradicts(self, known: int) -> bool:
+        """Tell whether the runs after the ``known`` ones are far from what was predicted."""
+        if len(self.runs.U) == known:
+            return False
+        found = self.forecast(self.runs.U[known:])
+        errors = np.abs(self.forecast.warped(self.runs.values[known:]) - found.means)
+        return bool((errors > np.maximum(_SURPRISE * found.stds, 0.01)).any())
 
     def _choose(self, size: int, doubts: Doubts, sample: Sample, settled: bool) -> Floats:
         """Once Pf seems settled, every other run is chosen without the surrogate's own errors."""
         n_gaps = settled * (size + self.confirmed % 2) // 2
         if not n_gaps:
             return doubts.best(size)
-        blind = gaps(n_gaps, sample.U, sample.weights, sample.found.scores <= 0, self.U, self.rng)
+        blind = gaps(n_gaps, sample, self.runs.U, self.rng)
         return np.unique(np.vstack([blind, doubts.best(size - len(blind))]), axis=0)
 
-    def _refine(self, U: Floats, sample: Sample) -> None:
+    def _refine(self, U: Floats, sample: Sample) -> Floats:
         """Run points near the limit state, and hold the surrogate to what it predicted there."""
-        values = self._run(U)
+        values = self.runs.run(U)
         ran = np.isfinite(np.abs(values).max(axis=1))
         if not ran.any():
-            return
+            return values
         found = self.forecast(U[: len(ran)][ran])
         own = np.arange(len(found.means)), found.governing
         errors = np.abs(self.forecast.warped(values[ran]) - found.means)[own]
@@ -238,6 +223,7 @@ class ActiveLearning:
         self.errors += list((np.minimum(scores, 4) * self.forecast.inflation) ** 2)
         surprised = (scores > _SURPRISE) & (errors > _slack(sample, self.settings.tol / 2))
         self.confirmed = 0 if surprised.any() else self.confirmed + len(errors)
+        return values
 
 
 def _slack(sample: Sample, share: float) -> float:

@@ -6,26 +6,33 @@ from .._arrays import Floats, nonfinite_rows
 from .._checks import listed
 from ..distributions._joint import JointLaw
 
+_FURTHEST = 20.0
 _BOUND = 8.0  # where a bounded variable is at its bound, to doubles
 
 
 def located(law: JointLaw, X: Floats) -> Floats:
     """Return the points that give these rows. A field that its modes cannot form is refused."""
     law.check_support(X)
-    U = law.to_normal(X)
-    clipped, spread = np.clip(U, -_BOUND, _BOUND), law.from_normal(_scatter(law)).std(axis=0)
-
-    def differs(V: Floats) -> np.ndarray:
-        return (np.abs(law.from_normal(V) - X) > 0.01 * spread + 1e-5 * np.abs(X)).any(axis=1)
-
-    U = np.where(differs(clipped)[:, None], U, clipped)
-    rows = nonfinite_rows(U)
-    rows = rows if len(rows) else np.flatnonzero(differs(U))
-    if len(rows):
+    if len(rows := nonfinite_rows(U := points_of(law, X))):
         raise ValueError(
             f"Rows {listed(rows)} of X are not values that inputs can take: they lie too far in a "
             "tail, or hold a field with more detail than its modes have."
         )
+    return U
+
+
+def points_of(law: JointLaw, X: Floats) -> Floats:
+    """Return the same, with NaN for a row that the law cannot give."""
+    U, spread = (
+        np.full((len(X), law.n_components), np.nan),
+        law.from_normal(_scatter(law)).std(axis=0),
+    )
+    rows = np.flatnonzero(~law.outside(X).any(axis=1))
+    for bound in (_FURTHEST, _BOUND) if len(rows) else ():
+        V = np.clip(np.nan_to_num(law.to_normal(X[rows])), -bound, bound)
+        errors = np.abs(law.from_normal(V) - X[rows])
+        same = (errors <= 0.01 * spread + 1e-5 * np.abs(X[rows])).all(axis=1)
+        U[rows[same]] = V[same]
     return U
 
 

@@ -19,20 +19,22 @@ _MOST_LESSONS, _WORTH_A_LESSON = 5, 100  # the second is of samples that wait in
 
 @dataclass
 class Hybrid:
-    """``teach``, if any, improves the surrogate with points and their components.
+    """``teach``, if any, improves the surrogate with points and their components, and says
+    why if it could not follow a region of failure that they showed.
 
     A band that holds many samples is then drawn anew, from the errors on fresh runs alone.
     """
 
     g: LimitState
     surrogate: Callable[[Floats], Floats]
-    teach: Callable[[Floats, Floats], None] | None
+    teach: Callable[[Floats, Floats], str] | None
     plan: Plan
     safety: float
     max_calls: int
     band: float = 0.0
     n_samples: int = 0
     n_corrected: int = 0
+    _unlearned: str = ""
     _history: list[tuple[int, Estimate]] = field(default_factory=list)
     _decided: dict[int, float] = field(default_factory=dict)
 
@@ -45,7 +47,7 @@ class Hybrid:
             failure = self._decide(screen, lessons > 0 and most > 2 * _WORTH_A_LESSON)
             self.n_samples, lessons = screen.n, lessons - 1
         samples.bit_generator.state = stream.bit_generator.state
-        failure = failure or complaint(self._history[-1][1], screen.n)
+        failure = failure or self._unlearned or complaint(self._history[-1][1], screen.n)
         return Result(self._history, failure or self.plan.shortfall(screened))
 
     def _decide(self, screen: Screen, may_teach: bool) -> str | None:
@@ -65,7 +67,8 @@ class Hybrid:
             n_open = self._record(everywhere, predicted[ran], true[ran])
             if self.teach and may_teach and n_open > _WORTH_A_LESSON:
                 self._decided.update(zip(screen.rows[ran].tolist(), true[ran], strict=True))
-                self.teach(screen.U[batch], components)
+                if self.teach(screen.U[batch], components):
+                    self._unlearned = "the audit met a failure that the surrogate could not learn"
                 return None
             waiting = order[~ran[order] & (np.abs(predicted[order]) <= self.band)]
             batch = waiting[: self.max_calls - self.g.n_calls]

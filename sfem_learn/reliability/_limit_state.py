@@ -10,6 +10,7 @@ from .._checks import listed
 from ..distributions._law import Law
 from ..runs._outcome import ModelRunError
 from ..runs._runners import as_outputs
+from ..runs._tolerance import tolerating
 
 SYSTEMS = ("series", "parallel")
 _MAP_STEP = 1e-5  # of the central differences of x(u), which costs no call
@@ -105,15 +106,19 @@ class LimitState:
         return values
 
     def _try(self, X: Floats) -> Floats:
-        try:
-            return self._run(X.copy())
-        except ModelRunError as error:
-            self.last_error = str(error)
-            # Its results are those of a model, which the limit state may yet have to work on.
-            known = len(error.results) == len(X)
-            others = np.delete(np.arange(len(X)), error.rows if known else slice(None))
-        found = self._try(X[others]) if 0 < len(others) < len(X) else None
-        values = np.full((len(X), max(self.width, 1)), np.nan)
-        if found is not None:
+        with tolerating(len(X)) as failed:
+            try:
+                values = self._run(X.copy())
+            except Exception as error:
+                if not failed and not isinstance(error, ModelRunError):
+                    raise
+                values, self.last_error = None, str(error)
+        rows = sorted({row for outcome in failed for row in outcome.errors})
+        self.last_error = failed[0].describe_failures() if failed else self.last_error
+        if values is None:  # the limit state could not work with NaN
+            others = np.delete(np.arange(len(X)), rows or slice(None))
+            found = self._try(X[others]) if len(others) else np.nan
+            values = np.full((len(X), max(self.width, 1)), np.nan)
             values[others] = found
+        values[rows] = np.nan  # whatever the limit state made of it
         return values

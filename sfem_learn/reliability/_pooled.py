@@ -14,8 +14,9 @@ from ..distributions._joint import JointLaw
 from ..distributions._law import Law
 from ._adaptive import ActiveLearning
 from ._estimate import Estimate
+from ._given import points_of
 from ._surrogate import Prediction
-from ._tracking import Tracker, bounded
+from ._tracking import Tracker
 
 _N_DRAWS, _MOST_COLUMNS = 2000, 1000
 _LEFT_OUT = 1e-4  # of a field's variance
@@ -49,6 +50,17 @@ class Pooled(Law):
     def pick(self, member: int) -> float:
         """Return a value of the first variable that picks this member."""
         return float(special.ndtri((member + 0.5) / len(self.members)))
+
+    def points_of(self, X: Floats) -> Floats:
+        """Place each row under the member that finds it likeliest; NaN if none can give it."""
+        U = np.full((len(X), self.n_components), np.nan)
+        least = np.full(len(X), np.inf)
+        for k, member in enumerate(self.members):
+            found = points_of(member, X)
+            better = (squares := np.sum(found**2, axis=1)) < least
+            U[better], least[better] = 0, squares[better]
+            U[better, 0], U[np.ix_(better, self._own[k])] = self.pick(k), found[better]
+        return U
 
     def outside(self, X: Floats) -> Bools:
         return np.logical_and.reduce([law.outside(X) for law in self.members])
@@ -122,7 +134,7 @@ def conditional(study: ActiveLearning, law: Pooled, member: int) -> Estimate:
     with one_thread():
         tracker.follow(forecast)
         tallies = tracker.refined(forecast, study.settings.tol / 3, least=1)
-    return bounded(tallies, study.coherence, study.settings.confidence)[0]
+    return study.bounded(tallies)[0]
 
 
 def predictive(members: Sequence[Estimate], shared: Estimate | None, confidence: float) -> Estimate:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import linalg, special
 from scipy.spatial.distance import cdist
 
-from .._arrays import Bools, Floats
-from ._surrogate import Forecast, Prediction
+from .._arrays import Floats
+from ._surrogate import Forecast
+from ._tracking import Sample
 
 _RADIUS = 3.0
 _N_CANDIDATES = 300
@@ -25,13 +26,12 @@ def first_design(n: int, given: Floats, rng: np.random.Generator) -> Floats:
     return _spread(n, candidates, given)
 
 
-def gaps(
-    n: int, U: Floats, weights: Floats, failing: Bools, runs: Floats, rng: np.random.Generator
-) -> Floats:
+def gaps(n: int, sample: Sample, runs: Floats, rng: np.random.Generator) -> Floats:
     """Return likely failures far from all runs, whatever the surrogate thinks of its error there.
 
     Where failure is common, so that a gap among the safe points could hide much, these count too.
     """
+    U, weights, failing = sample.U, sample.weights, sample.found.scores <= 0
     chances = weights * np.where(failing, 1, min(5 * np.average(failing, weights=weights), 1) ** 2)
     return _spread(n, U[rng.choice(len(U), 20 * n, p=chances / chances.sum())], runs)
 
@@ -55,15 +55,10 @@ class Doubts:
 
     @classmethod
     def among(
-        cls,
-        U: Floats,
-        weights: Floats,
-        found: Prediction,
-        forecast: Forecast,
-        size: int,
-        rng: np.random.Generator,
+        cls, sample: Sample, forecast: Forecast, size: int, rng: np.random.Generator
     ) -> "Doubts":
         """Draw enough of a weighted sample to choose ``size`` runs from."""
+        U, weights, found = sample.U, sample.weights, sample.found
         scores = np.abs(found.scores)
         # Where all signs are sure, the least sure ones still show whether the surrogate is right.
         spread = max(1.2, float(np.sort(scores)[min(5 * size + 20, len(U) - 1)]) / 2)
