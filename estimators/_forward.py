@@ -1,25 +1,33 @@
 """A solver as an estimator."""
 
-import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
+import numpy as np
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 
 from sfem_learn._arrays import Floats
-from sfem_learn._checks import check_choice
+from sfem_learn._checks import check_choice, check_flag
 from sfem_learn._columns import as_rows, check_columns, column_names, fit_columns, width
+from sfem_learn._warn import warn
 from sfem_learn.distributions._joint import JointLaw
-from sfem_learn.fe._binding import bind
+from sfem_learn.distributions._law import Unlearned
+from sfem_learn.fe._binding import bind, columns_named
 from sfem_learn.fe._problem import Problem
-from sfem_learn.runs._outcome import ModelRunError
-from sfem_learn.runs._parallel import run_batch
+from sfem_learn.runs import ExternalSolver
+from sfem_learn.runs._identity import SOFT, describe, digest
+from sfem_learn.runs._outcome import ModelRunError, Outcome
+from sfem_learn.runs._parallel import Batch
 from sfem_learn.runs._runners import BatchRunner, RowRunner, Runner
+from sfem_learn.runs._store import as_path
+from sfem_learn.runs._stored import run_stored
 from sfem_learn.runs._tolerance import is_tolerated
 
 from ._base import Estimator
 from ._inputs import LawCache
-from ._models import as_function
+from ._models import as_function, gradient_of
 from ._outputs import FieldRegressorMixin, check_outputs
 
 
@@ -39,13 +47,21 @@ class ForwardModel(FieldRegressorMixin, Estimator):
 
     Parameters
     ----------
-    model : problem, callable or estimator
-        A problem from ``sfem_learn.fe``, a function of an array, or anything with ``predict``.
+    model : problem, ExternalSolver, callable or estimator
+        A problem from ``sfem_learn.fe``, an ``ExternalSolver``, a function of an array, or anything
+        with ``predict``.
     inputs : optional
         As for ``InputSpace``. It tells a problem which columns carry which name, and puts a
         DataFrame's columns in order. A problem with one input needs none: it takes the whole row.
     n_jobs : int, optional
-        The number of worker processes; -1 uses all cores.
+        The number of worker processes; -1 uses all cores. Under joblib's Dask back end, leave it
+        out to use the whole cluster.
+    store : str or path, optional
+        A SQLite file, to which each run is committed as it ends. A row that it holds is not run
+        again, and a function then gets one row at a time. A store that was made for another model
+        is refused. ``sfem_learn.runs.RunStore`` reads it.
+    retry : bool, default=False
+        Run again the rows that the store has as failed. Otherwise they fail as they did then.
     vectorized : bool, default=True
         Whether a function takes ``(n, n_features)`` and returns ``(n,)`` or ``(n, n_outputs)``.
         If False it takes one 1-D row, and returns a number or a 1-D array.
@@ -60,7 +76,7 @@ class ForwardModel(FieldRegressorMixin, Estimator):
     Attributes
     ----------
     n_calls_ : int
-        The rows run since the last ``fit``, failed ones included.
+        The rows run since the last ``fit``, failed ones included and stored ones not.
 
     Examples
     --------
@@ -77,6 +93,8 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         inputs: Any = None,
         *,
         n_jobs: int | None = None,
+        store: Any = None,
+        retry: bool = False,
         vectorized: bool = True,
         on_error: str = "raise",
         verbose: bool = False,
@@ -84,6 +102,8 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         self.model = model
         self.inputs = inputs
         self.n_jobs = n_jobs
+        self.store = store
+        self.retry = retry
         self.vectorized = vectorized
         self.on_error = on_error
         self.verbose = verbose
@@ -114,24 +134,62 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         -------
         ndarray of shape (n_samples,) or (n_samples, n_outputs)
         """
+        X, law, names = self._rows(X)
+        runner = self._runner(law, X.shape[1], names)
+        if self.store is None:
+            return self._values(self._batch(runner, X).run())
+        columns = {"count": X.shape[1], "names": names and list(names)}
+        start, model = (
+            partial(self._batch, runner, singly=True),
+            {**describe(self.model), **_describe_law(law)},
+        )
+        retry = check_flag("retry", self.retry)
+        return self._values(run_stored(as_path(self.store), columns, model, start, X, retry))
+
+    @available_if(lambda self: _has_gradient(self.model))
+    def gradient(self, X: Any) -> Floats:
+        """Return the derivatives by the columns of ``X``, if the model has them.
+
+        Static problems do, by the adjoint method: a row costs one factorisation, and a pair of
+        triangular solves for each output. Each row counts as a run, and none is stored.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features) or (n_samples, n_outputs, n_features)
+            The columns are in the order of ``inputs``.
+        """
+        X, law, names = self._rows(X)
+        runner: Any = self._runner(law, X.shape[1], names)
+        if isinstance(self.model, Problem):
+            return self._values(self._batch(runner.gradient, X).run())
+        own: Any = gradient_of(self.model, names)
+        self._state_.n_calls += len(X)
+        return np.asarray(own(X), dtype=float)
+
+    def _rows(self, X: Any) -> tuple[Floats, JointLaw | None, Sequence[str] | None]:
         law = self._law(getattr(self, "n_features_in_", None) or width(X))
         n_features, declared = _columns_of(law)
         names = declared or column_names(X) or self._learned_names()
         if hasattr(self, "n_features_in_") and declared is None:
             X = check_columns(self, X)
-        X = as_rows(self, X, n_features, declared)
-        runner = self._runner(law, X.shape[1], names)
-        outcome = run_batch(runner, X, self.n_jobs, bool(self.verbose))
+        return as_rows(self, X, n_features, declared), law, names
+
+    def _batch(self, runner: Runner, X: Floats, singly: bool = False) -> Batch:
+        return Batch(runner, X, self.n_jobs, singly, bool(self.verbose))
+
+    def _values(self, outcome: Outcome) -> Floats:
         self._state_.n_calls += outcome.n_calls
-        if outcome.errors and is_tolerated(outcome):
+        if not outcome.errors or is_tolerated(outcome):
             return outcome.values
-        if outcome.errors and self.on_error == "nan":
-            warnings.warn(outcome.describe_failures(), RuntimeWarning, stacklevel=2)
-        elif outcome.errors:
-            error = ModelRunError(outcome.describe_failures(), outcome.errors, outcome.values)
-            error.add_note(f"The other runs are in this error's results.\n{outcome.traceback}")
-            raise error
-        return outcome.values
+        if self.on_error == "nan":
+            warn(outcome.describe_failures(), RuntimeWarning)
+            return outcome.values
+        error = ModelRunError(outcome.describe_failures(), outcome.errors, outcome.values)
+        error.add_note(f"The other runs are in this error's results.\n{outcome.traceback}")
+        raise error
+
+    def _identity(self) -> Any:
+        return self.model
 
     def __call__(self, X: Any) -> Floats:
         return self.predict(X)
@@ -158,6 +216,8 @@ class ForwardModel(FieldRegressorMixin, Estimator):
             if self._state_.bound is None or self._state_.bound[0] != key:
                 self._state_.bound = key, bind(*key)
             return self._state_.bound[1]
+        if isinstance(self.model, ExternalSolver):
+            return self.model._runner(_entries(names or [f"x{j}" for j in range(n_features)]))
         function = as_function(self.model, names, "model")
         if self.vectorized or hasattr(self.model, "predict"):
             return BatchRunner(function, exhaustive=self.on_error == "nan")
@@ -173,6 +233,30 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         tags.target_tags.required = tags.target_tags.single_output = False
         tags.regressor_tags.poor_score = True
         return tags
+
+
+def _has_gradient(model: Any) -> bool:
+    return model._has_gradient if isinstance(model, Problem) else hasattr(model, "gradient")
+
+
+def _entries(names: Sequence[str]) -> dict[str, Any]:
+    """Return the column of each name. Those called ``E[0]``, ``E[1]``, ... go together as ``E``."""
+    entries: dict[str, Any] = {}
+    for column, name in enumerate(names):
+        if "[" not in name:
+            entries[name] = column
+        elif (field := name.partition("[")[0]) not in entries:
+            entries[field] = np.array(columns_named(field, names))
+    return entries
+
+
+def _describe_law(law: JointLaw | None) -> dict[str, str]:
+    """A run holds under any law of the same columns, so a change here is only pointed out."""
+    if law is None or any(isinstance(leaf.law, Unlearned) for leaf in law.leaves()):
+        return {}
+    X = law.from_normal(np.sin(np.arange(1.0, 1 + 2 * law.n_components)).reshape(2, -1))
+    parts = [X[:, leaf.columns][:, :3] for leaf in law.leaves()]
+    return {"the inputs' law": SOFT + digest([f"{x:.4g}" for x in np.hstack(parts).ravel()])}
 
 
 def _columns_of(law: JointLaw | None) -> tuple[int | None, Sequence[str] | None]:

@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sfem_learn._arrays import Floats
 from sfem_learn._columns import positions
 from sfem_learn.fe._problem import Problem
+from sfem_learn.runs import ExternalSolver
 
 from ._base import Estimator, is_fitted
 
@@ -23,6 +24,8 @@ def as_function(model: Any, names: Sequence[str] | None, label: str) -> Callable
     """
     if isinstance(model, Problem):
         raise TypeError(f"{label} is a finite element problem; wrap it in a ForwardModel.")
+    if isinstance(model, ExternalSolver):
+        raise TypeError(f"{label} is an ExternalSolver; wrap it in a ForwardModel.")
     function = getattr(model, "predict", model)
     if not callable(function) or isinstance(model, type):
         raise TypeError(f"{label} must be a function of X, or have predict; got {model!r:.200}.")

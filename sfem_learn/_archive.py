@@ -1,15 +1,14 @@
 """Versioned files of plain data: a ZIP of ``record.json`` and the ``.npy`` arrays it names."""
 
 import json
-import os
-import secrets
-import shutil
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from ._files import replacing
 
 _RECORD, _ARRAY = "record.json", "npy file"
 
@@ -24,30 +23,11 @@ def write_archive(path: Path, kind: str, version: int, record: dict[str, Any]) -
         return {_ARRAY: name}
 
     text = json.dumps({"format": kind, "version": version, **record}, default=set_aside)
-    path = Path(os.path.realpath(path.expanduser()))  # replace a link's target, not the link
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; give the name of a file.")
-    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(_RECORD), text)
-                for name, array in arrays.items():
-                    with archive.open(name, "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, array, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
-    except OSError as error:
-        if error.filename:
-            error.filename = str(path)
-        raise
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_RECORD), text)
+        for name, array in arrays.items():
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def read_archive(path: Path, kind: str, version: int) -> dict[str, Any]:

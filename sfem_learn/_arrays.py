@@ -1,6 +1,6 @@
 """Array types, and the chunks that bound working memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,11 @@ def row_chunks(n_rows: int, row_size: int, max_rows: int | None = None) -> Itera
     step = max(1, min(CHUNK_ENTRIES // max(row_size, 1), max_rows or n_rows))
     for start in range(0, n_rows, step):
         yield slice(start, min(start + step, n_rows))
+
+
+def total(parts: Sequence[Floats]) -> Floats:
+    """Add one or more arrays, without the copy that starting from 0 would make."""
+    return sum(parts[1:], parts[0])
 
 
 def nonfinite_rows(values: Floats) -> Ints:

@@ -9,9 +9,10 @@ from numpy import cos, pi, sin
 from numpy.testing import assert_allclose
 from skfem.helpers import dot, grad
 from skfem.models.elasticity import lame_parameters, linear_elasticity
+from solvers import choose_solver
 
 from sfem_learn.estimators import ForwardModel
-from sfem_learn.fe import Elasticity, Poisson, _cholesky
+from sfem_learn.fe import Elasticity, Poisson
 
 
 def box(kind, n):
@@ -134,7 +135,7 @@ def test_a_cube_under_pressure_is_exact(kind, order):
 @pytest.mark.parametrize("banded", [True, False])
 @pytest.mark.parametrize("nodal", [True, False])
 def test_poisson_ensemble_equals_a_scikit_fem_loop(nodal, banded, monkeypatch):
-    monkeypatch.setattr(_cholesky, "MAX_BAND_ENTRIES", 10**9 * banded)
+    choose_solver(monkeypatch, banded)
     mesh = skfem.MeshTri.init_lshaped().refined(2)
     basis = skfem.Basis(mesh, skfem.ElementTriP1())
     carrier = basis if nodal else basis.with_element(skfem.ElementTriP0())

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 from sklearn.gaussian_process.kernels import RBF
+from solvers import choose_solver
 
 from sfem_learn.distributions import lognormal
 from sfem_learn.estimators import ForwardModel, InputSpace, KLTransformer
-from sfem_learn.fe import Elasticity, Poisson, _cholesky, _stiffness
+from sfem_learn.fe import Elasticity, Poisson, _pattern
 from sfem_learn.runs import ModelRunError
 
 BAR = skfem.MeshLine(np.linspace(0, 1, 5)).with_boundaries({"left": [0], "right": [4]})
@@ -86,7 +87,7 @@ def test_a_bad_stiffness_names_its_rows_and_keeps_the_others():
 
 @pytest.mark.parametrize("banded", [True, False])
 def test_a_hinge_is_a_mechanism(banded, monkeypatch):
-    monkeypatch.setattr(_cholesky, "MAX_BAND_ENTRIES", 10**9 * banded)
+    choose_solver(monkeypatch, banded)
     points = np.array([[0, 1, 0.4, 1.1, 0.3], [0, 0, 1.1, 2, 2.3]])
     mesh = skfem.MeshTri(points, np.array([[0, 1, 2], [2, 3, 4]]).T).with_defaults()
     with pytest.raises(ValueError, match="singular"):
@@ -143,7 +144,7 @@ def test_poisson_refuses_conditions_that_would_be_ignored_or_singular():
 
 
 def test_the_size_limit(monkeypatch):
-    monkeypatch.setattr(_stiffness, "MAX_MAP_ENTRIES", 100)
+    monkeypatch.setattr(_pattern, "MAX_MAP_ENTRIES", 1000)
     with pytest.raises(ValueError, match="1,344 element entries"):
         block().solve()
 

@@ -1,12 +1,13 @@
 import os
 import pickle
 import sys
-import time
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 import skfem
+import threadpoolctl
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 from sklearn.gaussian_process.kernels import RBF
@@ -157,20 +158,19 @@ def test_a_function_that_always_raises_is_not_tried_on_every_row():
     assert model.n_calls_ == 1010
 
 
-def test_finished_runs_outlive_a_worker(tmp_path):
-    def solver(x):
-        (tmp_path / f"{x[0]:g}").touch()
-        if x[0] == 22:
-            while not (tmp_path / "0").exists():
-                time.sleep(0.05)
-            time.sleep(2)  # lets the first result reach the parent
-            os._exit(1)
-        return x[0]
+def test_a_run_that_kills_its_worker_fails_alone():
+    model = ForwardModel(lambda x: os._exit(1) if x[0] == 6 else x[0], vectorized=False, n_jobs=2)
+    with pytest.raises(ModelRunError, match=r"rows \[3\].*worker process died") as caught:
+        model.predict(X)
+    assert_array_equal(np.delete(caught.value.results, 3), np.delete(X[:, 0], 3))
 
-    with pytest.raises(ModelRunError, match="worker process died") as caught:
-        ForwardModel(solver, vectorized=False, n_jobs=2).predict(X)
-    assert caught.value.results[0] == 0
-    assert 11 in caught.value.rows
+
+def test_workers_share_the_cores_between_their_blas_threads():
+    def threads(x):
+        return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+
+    cores = joblib.cpu_count()
+    assert ForwardModel(threads, vectorized=False, n_jobs=2)(X).max() <= max(cores // 2, 1)
 
 
 def test_a_problem_finds_its_inputs_among_a_dataframes_columns():

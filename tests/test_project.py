@@ -11,7 +11,16 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PUBLIC = [
     getattr(module, name)
-    for package in ("chaos", "distributions", "estimators", "fe", "fields", "plotting", "problems")
+    for package in (
+        "chaos",
+        "distributions",
+        "estimators",
+        "fe",
+        "fields",
+        "plotting",
+        "problems",
+        "runs",
+    )
     for module in [importlib.import_module(f"sfem_learn.{package}")]
     for name in module.__all__
 ]
@@ -31,7 +40,9 @@ def test_every_public_name_has_an_example_that_runs(item):
         "README.md",
         "docs/inputs.md",
         "docs/fields.md",
+        "docs/meshes.md",
         "docs/models.md",
+        "docs/runs.md",
         "docs/surrogates.md",
         "docs/sensitivity.md",
         "docs/reliability.md",

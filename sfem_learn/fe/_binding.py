@@ -8,9 +8,9 @@ from .._arrays import Ints
 from .._checks import listed
 from ..distributions._joint import JointLaw
 from ..distributions._law import Law
+from ._affine import Entry, Layout
 from ._ensemble import Ensemble
 from ._problem import WHOLE_ROW, Problem
-from ._quantity import Entry, Layout
 
 
 def bind(
@@ -40,7 +40,7 @@ def bind(
         found = None if law is None else law.entry(name)
         if found is not None:
             entries[name] = _entry(*found)
-        elif own := _columns_named(name, names or ()):
+        elif own := columns_named(name, names or ()):
             entries[name] = _part_of_block(np.array(own), law)
         elif len(needed) == 1 and (name == WHOLE_ROW or anonymous):
             entries[name] = _entry(slice(0, n_features), law)
@@ -53,7 +53,7 @@ def bind(
     return problem._bind(Layout(n_features, entries))
 
 
-def _columns_named(name: str, names: Sequence[str]) -> list[int]:
+def columns_named(name: str, names: Sequence[str]) -> list[int]:
     """Find the column ``E``, or the columns ``E[0]``, ``E[1]``, ... in that order."""
     own = [j for j, column in enumerate(names) if column.partition("[")[0] == name]
     return sorted(own, key=lambda j: (len(names[j]), names[j]))

@@ -1,17 +1,24 @@
 """Isotropic linear elasticity."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from skfem.helpers import ddot, div, sym_grad
+from scipy import sparse
+from skfem.helpers import ddot, div, dot, sym_grad
 
-from .._arrays import Floats
+from .._arrays import Floats, total
 from .._checks import check_choice
-from ._problem import Problem
-from ._quantity import Value
+from ._affine import Layout
+from ._continuum import Continuum
+from ._outputs import Recovered, Strains
+from ._pattern import Local, Pattern
+from ._quantity import Value, labelled
 from ._space import Boundary, Space
+from ._stress import COMPONENTS, VON_MISES, gathering, strains
+from ._structure import Structure
 
 Vector = Sequence[Value | None]
 
@@ -24,14 +31,17 @@ def _shear(u: Any, v: Any) -> Floats:
     return 2 * ddot(sym_grad(u), sym_grad(v))
 
 
-class Elasticity(Problem):
+def _turning(i: int, j: int, u: Any, v: Any) -> Floats:
+    """What the stress ``ij`` multiplies in the geometric stiffness."""
+    return total([dot(u.grad[:, a], v.grad[:, b]) for a, b in {(i, j), (j, i)}])
+
+
+class Elasticity(Continuum, Structure):
     """``-div(λ tr(ε) I + 2 μ ε) = b`` for the displacement, in a plane or in space.
 
-    A *value* is a number, an array with an item for each element or each node, a function of
-    position ``x`` (``x[0]``, ``x[1]``, ...), or the name of an entry of ``inputs``. A *vector* is
-    a tuple of values, one for each axis. A *boundary* is a name in ``mesh.boundaries``, or a
-    function of position that is true at the midpoints of its edges or faces. Plane problems have
-    unit thickness.
+    *Values*, *regions* and *boundaries* are as for ``Poisson``. A *vector* is a tuple of values,
+    one for each axis. Plane problems have unit thickness. The output is the displacement; the
+    methods return the same problem with other outputs.
 
     Parameters
     ----------
@@ -42,7 +52,7 @@ class Elasticity(Problem):
         Poisson's ratio, above -1 and below 0.5.
     plane : {"strain", "stress"}
         Required on a 2-D mesh.
-    fixed : dict from boundary to vector
+    fixed : dict from boundary or node to vector
         Prescribed displacements, with None for a free component: ``(0, None)`` is a roller.
         Each is a number, a function, or the name of a scalar input.
     pressure : dict from boundary to value, optional
@@ -51,6 +61,10 @@ class Elasticity(Problem):
         Force per area.
     body_force : vector, optional
         Force per volume.
+    force : dict from point to vector, optional
+        Point loads. Stresses and displacements close to one depend on the mesh.
+    density : value, optional
+        Mass per volume, for ``frequencies`` and ``transient``. It adds no weight.
     order : {1, 2}, optional
         Of the elements. By default that of the mesh. Linear elements are too stiff in bending
         and for a Poisson's ratio near 0.5.
@@ -72,8 +86,6 @@ class Elasticity(Problem):
     0.004
     """
 
-    _forms = (_volumetric, _shear)
-
     def __init__(
         self,
         mesh: Any,
@@ -85,10 +97,13 @@ class Elasticity(Problem):
         pressure: Mapping[Boundary, Value] | None = None,
         traction: Mapping[Boundary, Vector] | None = None,
         body_force: Vector | None = None,
+        force: Mapping[tuple[float, ...], Vector] | None = None,
+        density: Value | None = None,
         order: int | None = None,
         at: ArrayLike | None = None,
         direction: ArrayLike | None = None,
     ) -> None:
+        self._record("Elasticity", locals())
         space = Space(mesh, order, vector=True)
         if space.dim == 1:
             raise ValueError("Elasticity needs a 2-D or 3-D mesh; Poisson describes a bar.")
@@ -100,17 +115,73 @@ class Elasticity(Problem):
         self._plane = plane
         self._add_material(young, "young", 0, np.inf)
         self._add_material(np.nan if poisson is None else poisson, "poisson", -1, 0.5)
-        self._add_supports(fixed)
+        self._restrain(fixed)
+        self._add_masses(density, None)
+        self._add_at_points(force, "force")
         self._add_distributed(body_force, "body_force", [self._interior])
-        for facets, value, label in self._on_boundaries(traction, "traction"):
-            self._add_distributed(value, label, space.surface(facets))
-        for facets, value, label in self._on_boundaries(pressure, "pressure"):
+        self._add_on_boundaries(traction, "traction")
+        for label, boundary, value in labelled(pressure, "pressure"):
+            facets = space.facets(boundary, label)
             if (mesh.f2t[1, facets] >= 0).any():
                 raise ValueError(f"{label} is inside the body, where it has no side; use traction.")
             for patch in space.surface(facets):
                 self._add_load(value, label, patch, -np.asarray(patch.normals))
 
-    def _moduli(self, *materials: Floats) -> Sequence[Floats]:
+    def stress(self, component: str | None = None, at: ArrayLike | None = None) -> Self:
+        """Return the problem that outputs stresses; tension is positive.
+
+        Each element extrapolates from its quadrature points, and those that meet at a point are
+        averaged. So at the border of two materials, choose a point within one.
+
+        Parameters
+        ----------
+        component : {"xx", "yy", "zz", "xy", "yz", "xz"}, optional
+            By default all six, or in a plane xx, yy and xy. Those of a point stand together.
+        at : array-like, optional
+            One point or ``(n_points, dim)``. By default the problem's own ``at``, or the nodes.
+        """
+        names: Sequence[str] = COMPONENTS[self._space.dim]
+        if component is not None:
+            names = [check_choice("component", component, COMPONENTS[3][: 2 * self._space.dim])]
+        return self._stressed("stress", names, at, None)
+
+    def von_mises(self, at: ArrayLike | None = None) -> Self:
+        """Return the problem that outputs von Mises' stress, at points as for ``stress``."""
+        return self._stressed("von_mises", COMPONENTS[3], at, VON_MISES)
+
+    def _stressed(self, step: str, names: Sequence[str], at: Any, norm: Floats | None) -> Self:
+        points, single = self._places(self._at if at is None else at)
+        gather = gathering(self._space, self._interior, points)
+        output = partial(Elasticity._recovered, found=self._strains(names, gather), norm=norm)
+        size = gather.shape[0] * (len(names) if norm is None else 1)
+        shape = () if single and size == 1 else (size,)
+        return self._with(step, {"names": names, "at": at}, _output=output, _shape=shape)
+
+    def _strains(self, names: Sequence[str], gather: sparse.csr_array) -> Strains:
+        return strains(self._space, self._interior, names, gather, self._plane == "stress")
+
+    def _recovered(self, layout: Layout, found: Strains, norm: Floats | None = None) -> Recovered:
+        return Recovered(found, self._coefficients(layout, self._moduli), norm=norm)
+
+    def _locals(self) -> Sequence[Local]:
+        return self._integrals([_volumetric, _shear])
+
+    def _mass_forms(self) -> Sequence[Local]:
+        return self._integrals([dot])
+
+    def _inertia(self, density: Any, *materials: Any) -> Sequence[Any]:
+        return [density]
+
+    def _geometric(
+        self, pattern: Pattern, layout: Layout
+    ) -> tuple[Recovered, list[sparse.csr_array]]:
+        names, weights = COMPONENTS[self._space.dim], self._interior.weights
+        found = self._strains(names, sparse.eye_array(weights.size, format="csr"))
+        forms = self._integrals([partial(_turning, *map("xyz".index, name)) for name in names])
+        sites = np.arange(weights.size).reshape(weights.shape)
+        return self._recovered(layout, found), pattern.maps(forms, sites)
+
+    def _moduli(self, *materials: Any) -> Sequence[Any]:
         young, poisson = materials
         shear = young / (2 * (1 + poisson))
         confinement = 1 - poisson if self._plane == "stress" else 1 - 2 * poisson

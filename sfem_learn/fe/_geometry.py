@@ -82,7 +82,14 @@ def check_nodes_used(mesh: Any) -> None:
 
 
 def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
-    """Return an element for each of ``(n, dim)`` points, and ``(dim, n)`` reference coordinates.
+    """Return an element for each of ``(n, dim)`` points, and ``(dim, n)`` reference coordinates."""
+    which, elements, reference = containing(mesh, points)
+    best = np.searchsorted(which, np.arange(len(points)))
+    return elements[best], reference[:, best]
+
+
+def containing(mesh: Any, points: Floats) -> tuple[Ints, Ints, Floats]:
+    """Return the same for all elements that hold a point, the best first, and whose point it is.
 
     scikit-fem's own finder takes no curved elements, and can miss points on the boundary.
     """
@@ -91,7 +98,7 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
     low, high = low - 0.25 * (high - low), high + 0.25 * (high - low)  # curved sides bulge
     refdom = mesh.refdom
     offsets = np.einsum("fi,if->f", refdom.normals, refdom.p[:, [f[0] for f in refdom.facets]])
-    elements, references = np.empty(len(points), dtype=int), np.empty(points.T.shape)
+    parts = [(np.empty(0, dtype=int), np.empty(0, dtype=int), np.empty((mesh.dim(), 0)))]
     for rows in row_chunks(len(points), low.size):
         chunk = points[rows]
         which, near = np.nonzero(((low <= chunk[:, None]) & (chunk[:, None] <= high)).all(axis=2))
@@ -105,9 +112,12 @@ def locate(mesh: Any, points: Floats) -> tuple[Ints, Floats]:
                 "elements cut corners off a curved boundary; move it inwards, or onto a node."
             )
         order = np.lexsort((beyond, which))
-        best = order[np.searchsorted(which, np.arange(len(chunk)))]
-        elements[rows], references[:, rows] = near[best], reference[:, best]
-    return elements, references
+        kept = order[beyond[order] <= 1e-4]
+        parts.append((rows.start + which[kept], near[kept], reference[:, kept]))
+    which, elements, reference = (
+        np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)
+    )
+    return which, elements, reference
 
 
 def _invert(mesh: Any, nodes: Floats) -> tuple[Floats, Bools]:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from skfem.helpers import dot, grad
 
 from .._arrays import Floats
-from ._problem import Problem
+from ._continuum import Continuum
+from ._pattern import Local
 from ._quantity import Value
 from ._space import Boundary, Space
 
@@ -21,13 +22,14 @@ def _whole_boundary(x: Floats) -> Any:
     return np.ones(x.shape[1], dtype=bool)
 
 
-class Poisson(Problem):
+class Poisson(Continuum):
     """``-div(k grad u) = f``, in one, two or three dimensions.
 
     A *value* is a number, an array with an item for each element or each node, a function of
-    position ``x`` (``x[0]``, ``x[1]``, ...), or the name of an entry of ``inputs``. A *boundary*
-    is a name in ``mesh.boundaries``, or a function of position that is true at the midpoints of
-    its edges or faces.
+    position ``x`` (``x[0]``, ``x[1]``, ...), the name of an entry of ``inputs``, or a dict from
+    regions to these. A *region* is a name in ``mesh.subdomains``, or a function of position that is
+    true at the centroids of its elements. A *boundary* is a name in ``mesh.boundaries``, or such a
+    function of the midpoints of its edges or faces. A point or a node is a tuple of coordinates.
 
     Parameters
     ----------
@@ -36,11 +38,13 @@ class Poisson(Problem):
         ``k``. If left out, the whole row of inputs is ``k``.
     source : value, default=1
         ``f``.
-    fixed : dict from boundary to value, optional
+    fixed : dict from boundary or node to value, optional
         Prescribed ``u``: a number, a function, or the name of a scalar input. By default ``u`` is
         0 on the whole boundary. Otherwise, what is not listed is insulated.
     flux : dict from boundary to value, optional
         The inflow ``k ∂u/∂n``. Needs ``fixed``.
+    point_source : dict from point to number or name, optional
+        Such as a well, whose value is negative where it pumps.
     order : {1, 2}, optional
         Of the elements. By default that of the mesh.
     at : array-like, optional
@@ -54,8 +58,6 @@ class Poisson(Problem):
     0.0625
     """
 
-    _forms = (_diffusion,)
-
     def __init__(
         self,
         mesh: Any,
@@ -64,19 +66,24 @@ class Poisson(Problem):
         *,
         fixed: Mapping[Boundary, Value] | None = None,
         flux: Mapping[Boundary, Value] | None = None,
+        point_source: Mapping[tuple[float, ...], Value] | None = None,
         order: int | None = None,
         at: ArrayLike | None = None,
     ) -> None:
+        self._record("Poisson", locals())
         super().__init__(Space(mesh, order, vector=False), at, None)
         if flux and fixed is None:
             raise ValueError(
                 "flux has no effect while u = 0 on the whole boundary; give fixed too."
             )
         self._add_material(coefficient, "coefficient", 0, np.inf)
-        self._add_supports({_whole_boundary: 0.0} if fixed is None else fixed)
+        self._restrain({_whole_boundary: 0.0} if fixed is None else fixed)
         self._add_distributed(source, "source", [self._interior])
-        for facets, value, label in self._on_boundaries(flux, "flux"):
-            self._add_distributed(value, label, self._space.surface(facets))
+        self._add_on_boundaries(flux, "flux")
+        self._add_at_points(point_source, "point_source")
 
-    def _moduli(self, *materials: Floats) -> Sequence[Floats]:
+    def _locals(self) -> Sequence[Local]:
+        return self._integrals([_diffusion])
+
+    def _moduli(self, *materials: Any) -> Sequence[Any]:
         return materials

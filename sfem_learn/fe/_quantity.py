@@ -1,157 +1,116 @@
 """Coefficients and loads: numbers, arrays, functions of position, or entries of ``inputs``."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats
 from .._checks import check_floats, listed
-from ._geometry import centroids_and_sizes, element_nodes, shape_values
-from ._space import Patch, Space, scatter
+from ._affine import Affine, Entry, Layout
 
-Value = float | str | Floats | Callable[[Floats], Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """The columns of a row that carry a name and, for a field, where its values stand."""
-
-    columns: Ints
-    points: Floats | None = None
-    location: str | None = None
+Value = float | str | Floats | Callable[[Floats], Any] | Mapping[Any, Any] | list[Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The width of a row, and the entries in it."""
+class Sites(ABC):
+    """Where a quantity is needed: at ``q`` points in each of some items, so ``shape = (n, q)``."""
 
-    n_features: int
-    entries: Mapping[str, Entry]
+    shape: tuple[int, int]
+    noun = "elements"
 
+    @abstractmethod
+    def positions(self) -> Floats:
+        """Return the ``(dim, n, q)`` coordinates."""
 
-@dataclass(frozen=True, eq=False)
-class Affine:
-    """The map ``x -> offset + matrix @ x`` of a row of inputs."""
+    @abstractmethod
+    def region(self, key: Any, label: str) -> Bools:
+        """Flag the items that a key of a dict selects."""
 
-    offset: Floats
-    matrix: sparse.csr_array
-
-    @classmethod
-    def constant(cls, values: Floats, n_features: int) -> "Affine":
-        return cls(values.ravel(), sparse.csr_array((values.size, n_features)))
-
-    def __call__(self, X: Floats) -> Floats:
-        return self.offset + (self.matrix @ X.T).T
-
-    def __add__(self, other: "Affine") -> "Affine":
-        return Affine(self.offset + other.offset, self.matrix + other.matrix)
-
-    def then(self, matrix: sparse.csr_array) -> "Affine":
-        return Affine(matrix @ self.offset, matrix @ self.matrix)
+    @abstractmethod
+    def sampling(self, entry: Entry, region: Bools, size: int, label: str) -> sparse.csr_array:
+        """Map a row of this ``size`` to the items' values: one each, or if they vary, ``q``."""
 
 
 class Quantity:
-    """A scalar on a patch of quadrature points.
+    """A scalar at some sites, which a dict may give region by region.
 
     What is not random is evaluated at once, so that a problem holds no function and pickles.
     """
 
-    def __init__(self, value: Value, label: str, space: Space, patch: Patch) -> None:
-        self.label, self._space, self._patch = label, space, patch
-        self.name = value if isinstance(value, str) else None
-        self.values = np.zeros((len(patch.elements), 1))
-        if callable(value):
-            self.values = evaluate(value, space.positions(patch.elements, patch.reference), label)
-        elif self.name is None:
+    def __init__(self, value: Value, label: str, sites: Sites) -> None:
+        self.label, self.sites, n = label, sites, sites.shape[0]
+        self.values, self.is_fixed = np.zeros((n, 1)), np.zeros(n, dtype=bool)
+        self._named: dict[str, Bools] = {}
+        if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
+            if len(value) != n:
+                raise ValueError(f"{label} has {len(value)} items, for {n} {sites.noun}.")
+            value = dict(enumerate(value))
+        if not isinstance(value, Mapping):
+            self._assign(value, label, np.ones(n, dtype=bool))
+        for own, key, part in labelled(value, label) if isinstance(value, Mapping) else ():
+            self._assign(part, own, sites.region(key, own))
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, region in self._named.items() if region.any()]
+
+    def check_covered(self) -> None:
+        missing = np.flatnonzero(~np.any([self.is_fixed, *self._named.values()], axis=0))
+        if len(missing):
+            raise ValueError(
+                f"{self.label} has no value in {self.sites.noun} {listed(missing)}: its regions "
+                "must cover them all."
+            )
+
+    def bind(self, layout: Layout) -> Affine:
+        """Map a row to one value for each item or, if it varies within them, for each point."""
+        found = Affine.constant(self.values, layout.n_features)
+        for name in self.names:
+            label = f"{self.label} = {name!r}" if name else self.label
+            entry, region = layout.entries[name], self._named[name]
+            matrix = self.sites.sampling(entry, region, layout.n_features, label)
+            part = Affine(np.zeros(matrix.shape[0]), matrix)
+            size = max(len(part.offset), len(found.offset))
+            found = repeated(found, size) + repeated(part, size)
+        return found
+
+    def everywhere(self, layout: Layout) -> Affine:
+        return repeated(self.bind(layout), self.sites.shape[0] * self.sites.shape[1])
+
+    def _assign(self, value: Value, label: str, region: Bools) -> None:
+        """Where regions overlap, the one given last holds."""
+        self._named = {name: own & ~region for name, own in self._named.items()}
+        self.is_fixed[region], values = not isinstance(value, str), np.zeros((len(region), 1))
+        if isinstance(value, str):
+            self._named[value] = region | self._named.get(value, False)
+        elif callable(value):
+            values = np.zeros(self.sites.shape)
+            values[region] = evaluate(value, self.sites.positions()[:, region], label)
+        else:
             given = numbers(value, label)
             if given.ndim > 1:
                 raise ValueError(f"{label} has shape {given.shape}; give a flat array.")
-            entry = Entry(np.arange(given.size))
-            matrix = self._sampling(entry, given.size, everywhere=False)
-            self.values = (matrix @ given.ravel()).reshape(len(patch.elements), -1)
-
-    def is_piecewise_constant(self, layout: Layout) -> bool:
-        if self.name is None:
-            return self.values.shape[1] == 1
-        return self._location(layout.entries[self.name]) != "nodes"
-
-    def bind(self, layout: Layout, everywhere: bool = True) -> Affine:
-        """Map a row to the value at every point, or else to one value for each element."""
-        if self.name is None:
-            shape = self._patch.weights.shape if everywhere else self.values.shape
-            return Affine.constant(np.broadcast_to(self.values, shape), layout.n_features)
-        matrix = self._sampling(layout.entries[self.name], layout.n_features, everywhere)
-        return Affine(np.zeros(matrix.shape[0]), matrix)
-
-    def _sampling(self, entry: Entry, n_features: int, everywhere: bool) -> sparse.csr_array:
-        mesh, elements, location = self._space.mesh, self._patch.elements, self._location(entry)
-        n_points = self._patch.weights.shape[1] if everywhere or location == "nodes" else 1
-        rows = np.arange(len(elements) * n_points).reshape(-1, n_points)
-        shape = rows.size, n_features
-        if location == "nodes":
-            shapes = shape_values(mesh.elem(), self._patch.reference)[0]
-            columns = entry.columns[element_nodes(mesh)[:, elements]]
-            return scatter(shapes[:, None], rows, columns[:, :, None], shape)
-        columns = entry.columns if location == "everywhere" else entry.columns[elements]
-        return scatter(1.0, rows, columns[:, None], shape)
-
-    def _location(self, entry: Entry) -> str:
-        mesh, size = self._space.mesh, len(entry.columns)
-        counts = {"centroids": mesh.nelements, "nodes": mesh.p.shape[1]}
-        fitting = [location for location, count in counts.items() if count == size]
-        label = f"{self.label} = {self.name!r}" if self.name else self.label
-        if size == 1 and entry.location is None:
-            return "everywhere"
-        if not fitting:
-            raise ValueError(
-                f"{label} has {size} values. It needs 1, one for each of the mesh's "
-                f"{counts['centroids']} elements, or one for each of its {counts['nodes']} nodes."
-            )
-        if entry.points is not None:
-            slack = 1e-9 if entry.location else 1e-5  # bare points may come from a rounded file
-            for location in fitting:
-                places = mesh.p.T if location == "nodes" else centroids_and_sizes(mesh)[0]
-                if places.shape == entry.points.shape and np.allclose(
-                    places, entry.points, rtol=0, atol=slack * np.ptp(mesh.p, axis=1).max()
-                ):
-                    return location
-            raise ValueError(
-                f"{label} is a field on another mesh, or on other points or in another order; "
-                "build it on the problem's mesh."
-            )
-        if len(fitting) > 1:
-            raise ValueError(
-                f"{label} has {size} values, and the mesh has that many elements and as many "
-                "nodes. Use a function of position, or a KLTransformer on the mesh."
-            )
-        return fitting[0]
+            matrix = self.sites.sampling(Entry(np.arange(given.size)), region, given.size, label)
+            values = (matrix @ given.ravel()).reshape(len(region), -1)
+        self.values = np.where(region[:, None], values, self.values)
 
 
-class Support:
-    """A prescribed value of some unknowns."""
+def repeated(values: Affine, size: int) -> Affine:
+    """Give each point its item's value, unless the points have their own."""
+    n = len(values.offset)
+    return values if n == size else values[np.repeat(np.arange(n), size // n)]
 
-    def __init__(self, value: Value, label: str, dofs: Ints, points: Floats) -> None:
-        self.label, self.dofs = label, dofs
-        self.name = value if isinstance(value, str) else None
-        self.values = np.zeros(len(dofs))
-        if callable(value):
-            self.values = evaluate(value, points, label)
-        elif self.name is None:
-            given = numbers(value, label)
-            if given.ndim > 0:
-                raise ValueError(f"{label} must be a number, a function of position or a name.")
-            self.values += given
 
-    def bind(self, layout: Layout) -> Affine:
-        if self.name is None:
-            return Affine.constant(self.values, layout.n_features)
-        columns, rows = layout.entries[self.name].columns, np.arange(len(self.dofs))
-        if len(columns) > 1:
-            raise ValueError(f"{self.label} = {self.name!r} must name a scalar input, not a field.")
-        return Affine(self.values, scatter(1.0, rows, columns, (len(rows), layout.n_features)))
+def labelled(items: Any, argument: str) -> list[tuple[str, Any, Any]]:
+    """Return a label for messages, the key and the value of each item of a dict, or of None."""
+    if items is not None and not isinstance(items, Mapping):
+        raise TypeError(f"{argument} must be a dict from places to values; got {items!r:.200}.")
+    return [
+        (f"{argument}[{f'item {position}' if callable(key) else repr(key)}]", key, value)
+        for position, (key, value) in enumerate((items or {}).items(), start=1)
+    ]
 
 
 def numbers(value: Any, label: str) -> Floats:
@@ -173,3 +132,14 @@ def evaluate(function: Callable[[Floats], Any], x: Floats, label: str) -> Floats
             "the coordinates as x[0], x[1], ... and must return one value for each point."
         )
     return np.broadcast_to(values.ravel(), points.shape[1]).reshape(x.shape[1:]).copy()
+
+
+def passes(test: Callable[[Floats], Any], points: Floats, label: str) -> Bools:
+    """Flag the ``(dim, n)`` points at which a user's function is true."""
+    try:
+        passed = np.asarray(test(points.copy()))
+    except ValueError as error:
+        raise ValueError(f"{label}: {error} (join conditions with & and |).") from error
+    if passed.dtype != bool or passed.size != points.shape[1]:
+        raise ValueError(f"{label}: the function must return True or False for each point.")
+    return passed.ravel()

@@ -12,6 +12,7 @@ from skfem.io.meshio import INV_HEX_MAPPING
 
 from .._arrays import Floats, Ints
 from .._checks import listed
+from ._completion import COMPLETE, completed
 from ._geometry import volume_rule
 from ._sets import with_sets
 
@@ -80,23 +81,26 @@ def build_mesh(raw: RawMesh) -> Any:
         )
         cells, kinds = _as_triangles(cells, raw.points), {"triangle"}
         sets = {name: _as_triangles(members, raw.points) for name, members in sets.items()}
-    if len(kinds) > 1 or not kinds <= _MESH_TYPES.keys():
+    if len(kinds) > 1 or not kinds <= {*_MESH_TYPES, *COMPLETE}:
         raise ValueError(
             f"The mesh has elements of type {listed(sorted(kinds))}. It must be all of one of "
-            f"{listed(_MESH_TYPES)}, or mix linear triangles and quadrilaterals."
+            f"{listed([*_MESH_TYPES, *COMPLETE], 11)}, or mix linear triangles and quadrilaterals."
         )
     (kind,) = kinds
     nodes = np.vstack([block for _, block in cells])
     # Gmsh 2.2 writes an element once for each group that it is in.
     nodes = nodes[np.sort(np.unique(np.sort(nodes, axis=1), axis=0, return_index=True)[1])]
+    points = raw.points
+    if kind in COMPLETE:
+        kind, nodes, points = completed(kind, nodes, points)
 
     corners = np.unique(nodes[:, : cell_shape(kind)[1]])
     used = np.concatenate([corners, np.setdiff1d(nodes, corners)])  # scikit-fem puts corners first
-    renumbered = np.full(len(raw.points), -1)
+    renumbered = np.full(len(points), -1)
     renumbered[used] = np.arange(len(used))
     if kind.startswith("hexahedron"):
         nodes = nodes[:, INV_HEX_MAPPING[: nodes.shape[1]]]
-    points = _flattened(raw.points[used], dim)
+    points = _flattened(points[used], dim)
     mesh = _MESH_TYPES[kind](points.T.copy(), np.ascontiguousarray(renumbered[nodes].T))
     volume_rule(mesh)
     _check_seams(mesh)
@@ -148,8 +152,8 @@ def _flattened(points: Floats, dim: int) -> Floats:
     if (extent[dim:] > 1e-9 * extent.max()).any():
         raise ValueError(
             f"The elements are {dim}-D, but do not lie {['along x', 'in an x-y plane'][dim - 1]}. "
-            "Shells and frames are not supported. If these are only the boundary of a Gmsh "
-            "model, put its interior into a physical group too."
+            "Shells are not supported, and Frame takes arrays. If these are only the "
+            "boundary of a Gmsh model, put its interior into a physical group too."
         )
     return points[:, :dim]
 

@@ -17,7 +17,8 @@ def read_mesh(path: str | os.PathLike[str], *, encoding: str | None = None) -> A
 
     The mesh is made of the file's elements of highest dimension, in the file's order. Unused
     nodes and a constant z are dropped, and the corner nodes keep their order. In a mix of
-    triangles and quadrilaterals, the quadrilaterals are cut in two, with a warning.
+    triangles and quadrilaterals, the quadrilaterals are cut in two, with a warning. Quadrilaterals
+    of 8 nodes and hexahedra of 20 get the centres that make them 9 and 27.
 
     Parameters
     ----------

@@ -19,8 +19,9 @@ from ._geometry import (
     shape_values,
     volume_rule,
 )
+from ._quantity import passes
 
-Boundary = str | Callable[[Floats], Any]
+Boundary = str | Callable[[Floats], Any] | tuple[float, ...]
 
 _ELEMENTS = {
     skfem.refdom.RefLine: (skfem.ElementLineP1, skfem.ElementLineP2),
@@ -121,19 +122,12 @@ class Space:
                 patches.append(Patch(elements, reference, sizes * weights, area / length))
         return patches
 
-    def facets(self, boundary: Boundary, label: str) -> Ints:
+    def facets(self, boundary: Any, label: str) -> Ints:
         """Return the facets of a named boundary, or those whose midpoints pass a test."""
         if callable(boundary):
             found = self.mesh.boundary_facets()
-            try:
-                passed = np.asarray(
-                    boundary(self.mesh.p[:, self.mesh.facets[:, found]].mean(axis=1))
-                )
-            except ValueError as error:
-                raise ValueError(f"{label}: {error} (join conditions with & and |).") from error
-            if passed.dtype != bool or passed.size != len(found):
-                raise ValueError(f"{label}: the function must return True or False for each point.")
-            found = found[passed.ravel()]
+            middles = self.mesh.p[:, self.mesh.facets[:, found]].mean(axis=1)
+            found = found[passes(boundary, middles, label)]
         else:
             named = self.mesh.boundaries or {}
             if boundary not in named:

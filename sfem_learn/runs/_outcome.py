@@ -21,6 +21,15 @@ class ModelRunError(ValueError):
         Why, by row.
     results : ndarray
         The outputs of the whole batch, with NaN where a run gave none.
+
+    Examples
+    --------
+    >>> from sfem_learn.estimators import ForwardModel
+    >>> try:
+    ...     ForwardModel(lambda x: 1 / int(x[0]), vectorized=False).predict([[2], [0]])
+    ... except ModelRunError as error:
+    ...     print(error.rows, error.results)
+    [1] [0.5 nan]
     """
 
     def __init__(self, message: str, reasons: dict[int, str], results: Floats) -> None:
@@ -48,10 +57,10 @@ class Outcome:
         )
 
 
-def joined(parts: Sequence[Outcome]) -> Outcome:
-    """Stack outcomes. The first run that worked sets the shape; one that differs has failed."""
+def joined(parts: Sequence[Outcome], shape: tuple[int, ...] | None = None) -> Outcome:
+    """Stack outcomes. A run has failed if its shape is not the given one, or that of the first."""
     shapes = (part.values.shape[1:] for part in parts if len(part.errors) < len(part.values))
-    shape = next(shapes, parts[0].values.shape[1:])
+    shape = next(shapes, parts[0].values.shape[1:]) if shape is None else shape
     values = np.full((sum(len(part.values) for part in parts), *shape), np.nan)
     errors: dict[int, str] = {}
     start = 0
