@@ -1,10 +1,12 @@
 """The estimators of sfem-learn. Import them from ``sfem_learn.estimators``."""
 
 from ._adaptive import AdaptiveReliability
+from ._calibrator import BayesianCalibrator
 from ._compare import compare_reliability
 from ._copula import CopulaTransformer
 from ._form import FORM
 from ._forward import ForwardModel
+from ._galerkin import StochasticGalerkin
 from ._hybrid import HybridReliability
 from ._importance_sampling import ImportanceSampling
 from ._input_space import InputSpace
@@ -17,12 +19,14 @@ from ._pce import PCERegressor
 from ._predictive import PredictiveReliability
 from ._sobol import SobolAnalyzer
 from ._sorm import SORM
+from ._statfem import StatFEM
 from ._subset import SubsetSimulation
 
 __all__ = [
     "FORM",
     "SORM",
     "AdaptiveReliability",
+    "BayesianCalibrator",
     "CopulaTransformer",
     "ForwardModel",
     "HybridReliability",
@@ -36,6 +40,8 @@ __all__ = [
     "PCERegressor",
     "PredictiveReliability",
     "SobolAnalyzer",
+    "StatFEM",
+    "StochasticGalerkin",
     "SubsetSimulation",
     "compare_reliability",
 ]

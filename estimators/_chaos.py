@@ -104,6 +104,9 @@ class ChaosRegressor(FieldRegressorMixin, Estimator):
         pieces, unseen = Pieces([fit.series for fit in self._fits_]), np.zeros(len(found.scale))
         if runs is not None and len(pieces.series) == 1:
             unseen = variance_beyond(pieces.series[0], runs.Y, found.scale, found.law_errors)
+        if runs is not None:
+            Z = pieces.germ(runs.X)
+            self._region_ = Z.min(axis=0), Z.max(axis=0)
         # The fit saw the means of replicates. A new run also scatters about its mean.
         self._scatter_ = np.zeros(len(found.scale)) if runs is None else runs.scatter
         scale = np.hypot(found.scale, self._scatter_)

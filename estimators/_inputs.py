@@ -130,6 +130,10 @@ def declare(inputs: Any, n_features: int | None, label: str = "inputs") -> Joint
     """
     if isinstance(inputs, InputTransformer):
         return inputs._law_ if is_fitted(inputs) else inputs._declare(n_features)
+    if isinstance(inputs, JointLaw):
+        return inputs
+    if hasattr(inputs, "_as_law"):
+        return inputs._as_law()
     if is_distribution(inputs):
         return JointLaw([Marginal(inputs, label)] * (n_features or 1))
     if isinstance(inputs, Mapping):
@@ -197,13 +201,15 @@ def _identical(first: list[Any], second: list[Any]) -> bool:
 def _sources(inputs: Any) -> list[Any]:
     if isinstance(inputs, InputTransformer):
         return [inputs._law_] if is_fitted(inputs) else _sources([*inputs.get_params().values()])
+    if hasattr(inputs, "_as_law"):
+        return [getattr(inputs, "_updated_", None)]
     if isinstance(inputs, Mapping):
         return [part for key, item in inputs.items() for part in (key, *_sources(item))]
     return [part for item in inputs for part in _sources(item)] if is_list(inputs) else [inputs]
 
 
 def _entry(item: Any, label: str) -> Law:
-    if isinstance(item, InputTransformer | Mapping) or is_list(item):
+    if isinstance(item, InputTransformer | Mapping) or is_list(item) or hasattr(item, "_as_law"):
         return declare(item, None, label)
     return _scalar(item, label)
 

@@ -1,7 +1,9 @@
 """The one meaning of a model: a callable on rows, or anything with ``predict``."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,14 +13,17 @@ from sklearn.pipeline import Pipeline
 
 from sfem_learn._arrays import Floats
 from sfem_learn._columns import positions
+from sfem_learn.chaos._expansion import Expansion
 from sfem_learn.fe._problem import Problem
 from sfem_learn.runs import ExternalSolver
 
 from ._base import Estimator, is_fitted
 
 
-def as_function(model: Any, names: Sequence[str] | None, label: str) -> Callable[[Floats], Any]:
-    """Return a function of arrays whose columns have ``names``, if any.
+def as_function(
+    model: Any, names: Sequence[str] | None, label: str, method: Callable[[Any], Any] | None = None
+) -> Callable[[Floats], Any]:
+    """Return the model, or a method of it, as a function of arrays whose columns have ``names``.
 
     A model that knows its columns by name gets them in its own order.
     """
@@ -26,7 +31,7 @@ def as_function(model: Any, names: Sequence[str] | None, label: str) -> Callable
         raise TypeError(f"{label} is a finite element problem; wrap it in a ForwardModel.")
     if isinstance(model, ExternalSolver):
         raise TypeError(f"{label} is an ExternalSolver; wrap it in a ForwardModel.")
-    function = getattr(model, "predict", model)
+    function = method or getattr(model, "predict", model)
     if not callable(function) or isinstance(model, type):
         raise TypeError(f"{label} must be a function of X, or have predict; got {model!r:.200}.")
     if isinstance(model, BaseEstimator) and hasattr(model, "fit") and not is_fitted(model):
@@ -49,6 +54,29 @@ def gradient_of(model: Any, names: Sequence[str] | None) -> Callable[[Floats], A
         return gradient
     by_name, order = replace(function, function=gradient), function.order
     return by_name if order is None else lambda X: np.asarray(by_name(X))[..., np.argsort(order)]
+
+
+def with_std(model: Any, names: Sequence[str] | None) -> Callable[[Floats], Any] | None:
+    """Return a function that gives a surrogate's values and their errors, if it knows these."""
+    last = last_step(model)
+    if isinstance(last, Expansion):
+        predict = as_function(model, names, "model")
+        std = np.sqrt(np.nan_to_num(last._errors, nan=1) * last._pieces.variance)
+        return lambda X: (predict(X), np.tile(std, (len(X), 1)))
+    if not has_std(model):
+        return None
+    return as_function(model, names, "model", partial(model.predict, return_std=True))
+
+
+def has_std(model: Any) -> bool:
+    predict = getattr(last_step(model), "predict", None)
+    return predict is not None and "return_std" in inspect.signature(predict).parameters
+
+
+def last_step(model: Any) -> Any:
+    while isinstance(model, Pipeline):
+        model = model[-1]
+    return model
 
 
 def _own_names(model: Any) -> list[str] | None:

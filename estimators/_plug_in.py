@@ -1,6 +1,5 @@
 """Any scikit-learn regressor as the surrogate of active learning."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,8 @@ from sfem_learn._arrays import Floats, row_chunks
 from sfem_learn._warn import silenced
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.reliability._surrogate import Surrogate, typical
+
+from ._models import has_std
 
 _N_RESAMPLES = 20
 
@@ -57,7 +58,7 @@ class PlugIn:
         resamples = np.random.default_rng([self.seed, len(g)]).integers(
             len(g), size=(_N_RESAMPLES, len(g))
         )
-        chosen = [np.arange(len(g)), *([] if _has_std(self.regressor) else resamples)]
+        chosen = [np.arange(len(g)), *([] if has_std(self.regressor) else resamples)]
         # What a regressor says of its fit to a few runs is measured on the next ones anyway.
         with silenced():
             models = [clone(self.regressor).fit(X[rows], g[rows] / unit) for rows in chosen]
@@ -101,9 +102,3 @@ class Plugged(Surrogate):
 
     def unwarped(self, y: Floats) -> Floats:
         return y * self.unit
-
-
-def _has_std(regressor: Any) -> bool:
-    while isinstance(regressor, Pipeline):
-        regressor = regressor[-1]
-    return "return_std" in inspect.signature(regressor.predict).parameters

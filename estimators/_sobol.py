@@ -18,6 +18,7 @@ from sfem_learn.sensitivity._sobol import VarianceShares, regrouped
 
 from ._base import Estimator, is_fitted
 from ._chaos import ChaosRegressor
+from ._galerkin import StochasticGalerkin
 from ._inputs import declare
 from ._pce import PCERegressor
 
@@ -125,7 +126,7 @@ class SobolAnalyzer(Estimator):
 
     def _surrogate(self, X: Any, y: Any) -> Any:
         model = PCERegressor() if self.model is None else self.model
-        if not isinstance(model, ChaosRegressor | Expansion):
+        if not isinstance(model, ChaosRegressor | StochasticGalerkin | Expansion):
             raise TypeError(
                 "model must be a PCERegressor, a MultiElementPCERegressor or an Expansion; got "
                 f"{model!r:.200}. For any other model, run it on inputs.sample(n) and use "
@@ -136,7 +137,7 @@ class SobolAnalyzer(Estimator):
                 raise ValueError("An Expansion cannot be fitted again: call fit() with no runs.")
             changes = {} if self.inputs is None else {"inputs": self.inputs}
             return clone(model).set_params(**changes).fit(X, y)
-        if isinstance(model, ChaosRegressor) and not is_fitted(model):
+        if not isinstance(model, Expansion) and not is_fitted(model):
             raise ValueError(
                 f"fit() needs a fitted {type(model).__name__} as model; else use fit(X, y)."
             )

@@ -143,10 +143,11 @@ def test_copulas_and_conditioned_fields_survive_a_file(tmp_path):
     assert_allclose(Expansion.load(tmp_path / "new").predict(X), linear(X), atol=1e-8)
 
 
-def test_files_of_format_2_still_open():
+@pytest.mark.parametrize("name", ["dependent.v2", "posterior.v3"])
+def test_files_of_later_formats_still_open(name):
     # The table holds rows of such inputs, each followed by the model's value.
-    table = np.loadtxt(DATA / "dependent.v2.txt")
-    predicted = Expansion.load(DATA / "dependent.v2.pce").predict(table[:, :-1])
+    table = np.loadtxt(DATA / f"{name}.txt")
+    predicted = Expansion.load(DATA / f"{name}.pce").predict(table[:, :-1])
     assert_allclose(predicted, table[:, -1], atol=1e-8)
 
 
@@ -194,7 +195,7 @@ def pickled():
     [
         (
             "record.json",
-            lambda b: b.replace(b'"version": 2', b'"version": 3'),
+            lambda b: b.replace(b'"version": 3', b'"version": 4'),
             "Upgrade sfem-learn",
         ),
         (

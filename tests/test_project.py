@@ -17,6 +17,7 @@ PUBLIC = [
         "estimators",
         "fe",
         "fields",
+        "inference",
         "plotting",
         "problems",
         "runs",
@@ -46,6 +47,8 @@ def test_every_public_name_has_an_example_that_runs(item):
         "docs/surrogates.md",
         "docs/sensitivity.md",
         "docs/reliability.md",
+        "docs/intrusive.md",
+        "docs/measurements.md",
     ],
 )
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
@@ -65,7 +68,7 @@ def imports(path):
 def test_imports_point_one_way():
     for path in [*ROOT.glob("sfem_learn/*/*.py"), *ROOT.glob("estimators/*.py")]:
         layer, forbidden = path.parent.name, {"estimators", "matplotlib", "openturns"}
-        if layer in ("chaos", "distributions", "reliability", "runs", "sensitivity"):
+        if layer in ("chaos", "distributions", "inference", "reliability", "runs", "sensitivity"):
             forbidden |= {"fe", "fields", "skfem"}
         if layer == "plotting":
             forbidden.remove("matplotlib")

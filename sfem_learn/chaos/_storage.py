@@ -2,7 +2,7 @@
 
 A file holds ``law``, ``scalar``, ``errors``, ``columns`` (for each variable the column that it
 is, or null for a normal score) and ``pieces``. A piece holds ``indices``, ``coefficients``, and for
-each variable its recurrence ``a`` and ``b`` and its ``bounds``. Versions 1 and 2 differ only in
+each variable its recurrence ``a`` and ``b`` and its ``bounds``. Versions 1 to 3 differ only in
 the kinds of law that they write.
 """
 
@@ -23,7 +23,7 @@ from ._pieces import Pieces
 from ._series import Series
 from ._variable import Variable
 
-KIND, VERSION = "sfem-learn expansion", 2
+KIND, VERSION = "sfem-learn expansion", 3
 
 
 def write_expansion(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from .._arrays import Bools, Floats, row_chunks
 from ._law import Law
@@ -89,15 +89,37 @@ class ModalLaw(Law):
     def dependent(self) -> Bools:
         return np.ones(self.n_features, dtype=bool)
 
+    def at_scores(self, z: Floats) -> Floats:
+        """Return rows in which every column stands ``z`` of its own deviations from the centre."""
+        spread = np.sqrt(point_variance(self.root))
+        single = ModalLaw(self.offset, spread[None], self.weights, self.translations)
+        return single.from_normal(z[:, None])
+
+    def directions(self) -> Floats:
+        """Return the unit vector in the modes along which each column varies, like ``root``."""
+        spread = np.sqrt(point_variance(self.root))
+        return self.root / np.where(spread > 0, spread, 1)
+
+    def hermite_series(self, degree: int) -> Floats:
+        """Expand each column in orthonormal Hermite polynomials of its score, a degree a row."""
+        if np.isnan(self.moments[1]).any():
+            raise ValueError("A field's marginal has no finite variance, so it has no expansion.")
+        nodes, weights = np.polynomial.hermite_e.hermegauss(max(48, degree + 24))
+        values = np.polynomial.hermite_e.hermevander(nodes, degree).T * weights / weights.sum()
+        values /= np.sqrt(special.factorial(np.arange(degree + 1)))[:, None]
+        series, (mean, variance) = np.zeros((degree + 1, self.n_features)), self.moments
+        for rows in row_chunks(len(nodes), self.n_features):
+            series += values[:, rows] @ (self.at_scores(nodes[rows]) - mean)
+        series[0] += mean
+        return np.where(np.abs(series) > 1e-15 * (np.abs(mean) + variance**0.5), series, 0)
+
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The mean and variance of each column, by quadrature; NaN for tails too heavy."""
-        spread = np.sqrt(point_variance(self.root))
-        single = ModalLaw(self.offset, spread[None], self.weights, self.translations)
         nodes, weights = np.polynomial.hermite_e.hermegauss(48)
-        median, sums = single.from_normal(np.zeros((1, 1)))[0], np.zeros((2, self.n_features))
+        median, sums = self.at_scores(np.zeros(1))[0], np.zeros((2, self.n_features))
         for rows in row_chunks(len(nodes), self.n_features):
-            deviations = single.from_normal(nodes[rows, None]) - median
+            deviations = self.at_scores(nodes[rows]) - median
             sums += weights[rows] / weights.sum() @ np.array([deviations, deviations**2])
         moments = np.array([median + sums[0], sums[1] - sums[0] ** 2])
         for own, part in _parts(self.translations, moments):

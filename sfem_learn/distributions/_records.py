@@ -14,14 +14,19 @@ from ._frozen import parameters, scipy_name
 from ._joint import JointLaw
 from ._law import Constant, Law
 from ._marginal import Marginal
+from ._mixture import GaussianMixture
 from ._modal import ModalLaw, Translation
 from ._tabulated import Tabulated, tabulate
 from ._truncation import truncated
+from ._updated import Updated
 
 Record = dict[str, Any]
 
 
 def law_record(law: Law) -> Record:
+    if isinstance(law, Updated):
+        own = {name: getattr(law.mixture, name) for name in ("weights", "means", "roots")}
+        return {"kind": "updated", "prior": law_record(law.prior), **own}
     if isinstance(law, JointLaw):
         blocks = [law_record(block.law) for block in law.blocks]
         return {"kind": "joint", "blocks": blocks, "keys": law.keys, "names": law.names}
@@ -62,6 +67,12 @@ def law_from_record(record: Record) -> Law:
         case "joint":
             blocks = [law_from_record(block) for block in record["blocks"]]
             return JointLaw(blocks, record["keys"], record["names"])
+        case "updated":
+            prior = law_from_record(record["prior"])
+            if not isinstance(prior, JointLaw):
+                raise TypeError("a posterior's prior must be a joint law")
+            mixture = GaussianMixture(record["weights"], record["means"], record["roots"])
+            return Updated(prior, mixture)
         case "constant":
             return Constant(float(record["value"]))
         case "data":

@@ -1,5 +1,6 @@
 """Solve with many symmetric positive definite matrices that share one pattern and its supports."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -27,8 +28,16 @@ class Cholesky:
         self._method: Band | Frontal | None = None
         if len(free):
             places = i[self._inner].astype(np.int32), j[self._inner].astype(np.int32)
-            lower = sparse.coo_array((np.ones(len(self._inner)), places), shape=(len(free),) * 2)
-            self._method = _cheapest(lower, points[:, free])
+            ones = np.ones(len(self._inner), dtype=np.float32)
+            self._graph = sparse.coo_array((ones, places), shape=(len(free),) * 2), points[:, free]
+            self._method = _cheapest(*self._graph)
+
+    def for_many_loads(self) -> "Cholesky":
+        """LAPACK's band solver takes one load at a time, where the fronts take all at once."""
+        twin = copy.copy(self)
+        if isinstance(self._method, Band) and self._method.stack == 1:
+            twin._method = Frontal(*self._graph)
+        return twin
 
     @property
     def stack(self) -> int:

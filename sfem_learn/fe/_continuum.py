@@ -76,14 +76,17 @@ class Continuum(LinearProblem):
     def _nodes(self, place: Any, label: str) -> Ints:
         if isinstance(place, str) or callable(place):
             return np.unique(self._space.facet_nodes(self._space.facets(place, label)))
-        points, single = self._places(place, label)
-        if points is None or not single:
+        points = self._places(place, label)[0]
+        if points is None or len(points) != 1:
             raise ValueError(f"{label} must be a boundary's name, a function or one point.")
         distances = np.linalg.norm(self._points.T - points, axis=1)
         if distances.min() > 1e-6 * np.ptp(self._points, axis=1).max():
             nearest = tuple(self._points[:, distances.argmin()].tolist())
             raise ValueError(f"{label} is not at a node; the nearest is at {nearest}.")
         return np.array([distances.argmin()])
+
+    def _interpolation(self, points: Floats) -> sparse.csr_array:
+        return self._space.probes(self._places(points, "X")[0])
 
     def _restrain(self, fixed: Any) -> None:
         held = self._add_supports(fixed)

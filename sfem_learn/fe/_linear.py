@@ -76,6 +76,10 @@ class LinearProblem(Problem):
     def _nodes(self, place: Any, label: str) -> Ints:
         """Return the nodes that a key of ``fixed`` selects."""
 
+    @abstractmethod
+    def _interpolation(self, points: Floats) -> sparse.csr_array:
+        """Return the map from a scalar at the nodes to its values at ``(n, dim)`` points."""
+
     @property
     def _n_dofs(self) -> int:
         return self._per_node * self._points.shape[1]
@@ -177,18 +181,21 @@ class LinearProblem(Problem):
         of_forces: bool = False,
     ) -> dict[str, Any]:
         """Return the attributes that output what ``at`` reads from the nodes, for each unknown."""
-        return self._read(sparse.kron(at, np.eye(self._per_node)), single, direction, of_forces)
+        found = self._read(sparse.kron(at, np.eye(self._per_node)), single, direction, of_forces)
+        return {**found, "_direction": None if direction is None else np.array(direction)}
+
+    def _unit(self, direction: ArrayLike) -> Floats:
+        axis, dim = numbers(direction, "direction"), len(self._points)
+        if axis.shape not in ((dim,), (self._per_node,)) or not axis.any():
+            raise ValueError(f"direction = {direction!r} must be a {dim}-D vector, not zero.")
+        return np.r_[axis / np.linalg.norm(axis), np.zeros(self._per_node - len(axis))]
 
     def _read(
         self, matrix: Any, single: bool, direction: ArrayLike | None, of_forces: bool
     ) -> dict[str, Any]:
         if direction is not None:
-            axis, dim = numbers(direction, "direction"), len(self._points)
-            if axis.shape not in ((dim,), (self._per_node,)) or not axis.any():
-                raise ValueError(f"direction = {direction!r} must be a {dim}-D vector, not zero.")
-            axis = np.r_[axis / np.linalg.norm(axis), np.zeros(self._per_node - len(axis))]
             places = sparse.eye_array(matrix.shape[0] // self._per_node)
-            matrix = sparse.kron(places, axis[None]) @ matrix
+            matrix = sparse.kron(places, self._unit(direction)[None]) @ matrix
         probe = Probe(sparse.csr_array(matrix), of_forces)
         probe.matrix.eliminate_zeros()
         return {

@@ -1,11 +1,10 @@
 """Transient response by Newmark's average acceleration, which is stable and does not damp."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from .._arrays import CHUNK_ENTRIES, Floats, total
 from ._affine import Affine
@@ -14,6 +13,20 @@ from ._faults import RunFault
 from ._operator import Operator
 from ._outputs import Output, Probe
 from ._system import System
+
+Map = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """Products with the matrices, and solves. That of a step is with ``4M/dt² + 2C/dt + K``."""
+
+    stiffness: Map
+    mass: Map
+    damping: Map
+    solve_step: Map
+    solve_stiffness: Map
+    solve_mass: Map
 
 
 @dataclass(eq=False)
@@ -40,34 +53,56 @@ class Newmark(Analysis):
         self.size = len(self.history) * self.output.size
         self.row_size = max(self.size, -(-CHUNK_ENTRIES // self.system.cholesky.stack))
 
+    @property
+    def reads_forces(self) -> bool:
+        return isinstance(self.output, Probe) and self.output.of_forces
+
     def __call__(self, X: Floats) -> Floats:
         system, dt, (a, b) = self.system, self.step, (part(X) for part in self.damping)
         stiffness, mass = system.stiffness(X), total([part(X) for part in self.mass])
-        K, M = system.pattern.matrix(stiffness), system.pattern.matrix(mass)
-        f, read, factorise = system.loads(X), self.output.reader(X), system.cholesky.factorise
-        solve = factorise((4 / dt**2 + 2 * a / dt) * mass + (1 + 2 * b / dt) * stiffness)
-        u, v, acceleration = np.zeros((3, *f.shape))
-        if self.initial:
-            u = factorise(stiffness)(self.initial * f[..., None])[..., 0]
 
-        def times(matrix: sparse.csr_array, w: Floats) -> Floats:
-            return (matrix @ w.ravel()).reshape(w.shape)
+        def times(entries: Floats) -> Map:
+            matrix = system.pattern.matrix(entries)
+            return lambda w: (matrix @ w.ravel()).reshape(w.shape)
 
-        def forces() -> Floats:
-            return times(M, acceleration + a * v) + times(K, u + b * v) - factor * f
+        def inverse(entries: Floats) -> Map:
+            solve = system.cholesky.factorise(entries)
+            return lambda loads: solve(loads[..., None])[..., 0]
 
-        factor = self.history[0]
-        if isinstance(self.output, Probe) and self.output.of_forces:
-            # Without mass on every unknown, there is none that ties a support to the others.
-            with suppress(RunFault):
-                acceleration = factorise(mass)(-forces()[..., None])[..., 0]
+        K, M, read = times(stiffness), times(mass), self.output.reader(X)
+        equation = Equation(
+            K,
+            M,
+            lambda v: a * M(v) + b * K(v),
+            inverse((4 / dt**2 + 2 * a / dt) * mass + (1 + 2 * b / dt) * stiffness),
+            lambda loads: inverse(stiffness)(loads),
+            lambda loads: inverse(mass)(loads),
+        )
         result = np.empty((len(X), len(self.history), self.output.size))
-        result[:, 0] = read(u, forces, factor)
-        for k in range(1, len(self.history)):
-            before, factor = factor, self.history[k]
-            loads = (before + factor) * f - 2 * times(K, u) + 4 / dt * times(M, v)
-            move = solve(loads[..., None])[..., 0]
-            gain = 2 * move / dt - 2 * v
-            u, v, acceleration = u + move, v + gain, 2 * gain / dt - acceleration
-            result[:, k] = read(u, forces, factor)
+        for k, state in enumerate(march(equation, system.loads(X), self)):
+            result[:, k] = read(*state)
         return result
+
+
+def march(
+    equation: Equation, f: Floats, plan: Newmark
+) -> Iterator[tuple[Floats, Callable[[], Floats], float]]:
+    """Yield what a ``Reader`` takes, at each time."""
+    K, M, dt, factor = equation.stiffness, equation.mass, plan.step, plan.history[0]
+    u, v, acceleration = np.zeros((3, *f.shape))
+    if plan.initial:
+        u = equation.solve_stiffness(plan.initial * f)
+
+    def forces() -> Floats:
+        return M(acceleration) + equation.damping(v) + K(u) - factor * f
+
+    if plan.reads_forces:
+        # Without mass on every unknown, there is none that ties a support to the others.
+        with suppress(RunFault):
+            acceleration = equation.solve_mass(-forces())
+    yield u, forces, factor
+    for following in plan.history[1:]:
+        move = equation.solve_step((factor + following) * f - 2 * K(u) + 4 / dt * M(v))
+        gain, factor = 2 * move / dt - 2 * v, following
+        u, v, acceleration = u + move, v + gain, 2 * gain / dt - acceleration
+        yield u, forces, factor

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import sparse, spatial
 
 from .._arrays import Floats, Ints
 from .._checks import listed
@@ -62,6 +62,17 @@ class Skeleton(Structure):
 
     def _nodes(self, place: Any, label: str) -> Ints:
         return chosen(place, self._points[:, : self._n_nodes], label, "nodes")
+
+    def _interpolation(self, points: Floats) -> sparse.csr_array:
+        if points.shape[1] != (dim := len(self._points)):
+            raise ValueError(f"X has shape {points.shape}; give (n, {dim}) points.")
+        distances, nodes = spatial.KDTree(self._points.T).query(points)
+        if len(far := np.flatnonzero(distances > 1e-5 * np.ptp(self._points, axis=1).max())):
+            nearest = tuple(self._points[:, nodes[far[0]]].tolist())
+            raise ValueError(
+                f"Rows {listed(far)} of X are not at nodes; the nearest to the first is {nearest}."
+            )
+        return self._picking(nodes)
 
     def _members(self, which: Any) -> Ints:
         points = self._sites.positions()[..., 0]

@@ -1,0 +1,145 @@
+"""A model, its measurements and their noise, as a likelihood of standard normal variables."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from sklearn.pipeline import Pipeline
+
+from sfem_learn._arrays import Floats, nonfinite_rows, row_chunks
+from sfem_learn._checks import check_floats, listed
+from sfem_learn._columns import fit_columns
+from sfem_learn._warn import silenced
+from sfem_learn.chaos._expansion import Expansion
+from sfem_learn.distributions._designs import normal_design
+from sfem_learn.distributions._frozen import is_distribution
+from sfem_learn.distributions._joint import JointLaw
+from sfem_learn.distributions._marginal import Marginal
+from sfem_learn.inference._likelihood import Likelihood, SurrogateError, error_correlation
+from sfem_learn.runs._runners import as_outputs
+
+from ._models import as_function, last_step, with_std
+
+_MAX_OUTPUTS = 5000
+
+
+class Measured:
+    """If the noise is inferred, ``noise`` is its prior, and its score the last variable."""
+
+    def __init__(
+        self,
+        estimator: Any,
+        model: Any,
+        law: JointLaw,
+        Y: Any,
+        noise: Any,
+        tick: Callable[[int], object],
+    ) -> None:
+        self._law, self._tick, self.n_calls, self.n_failed = law, tick, 0, 0
+        self._predict = as_function(model, law.names, "model")
+        self._tolerant = getattr(last_step(model), "on_error", None) == "nan"
+        self._with_std = with_std(model, law.names)
+        flat = np.asarray(Y).ndim < 2
+        Y = fit_columns(estimator, np.reshape(Y, (1, -1)) if flat else Y, None, None)
+        F, std = self._run(normal_design(64, law.n_components, "sobol", np.random.default_rng(0)))
+        good, m = np.isfinite(F).all(axis=1), F.shape[1]
+        Y = Y.T if flat and m == 1 else Y
+        if Y.shape[1] != m or m > _MAX_OUTPUTS:
+            raise ValueError(
+                f"The model has {m:,} outputs, and the measurements have {Y.shape[1]:,} in a row. "
+                f"They must be equally many, and at most {_MAX_OUTPUTS:,}."
+            )
+        if not good.any():
+            raise ValueError("The model failed on all of 64 draws from the prior.")
+        estimator.n_features_in_, self._count, error = m, Y.size, None
+        if std is not None and (typical := np.sqrt(np.mean(std[good] ** 2, axis=0))).any():
+            expansion = _expansion(model)
+            alike = np.eye(m) if expansion is None else error_correlation(expansion._pieces)
+            error = SurrogateError(typical, alike)
+        root, self.noise = _noise(noise, F[good], Y)
+        self._likelihood = Likelihood(Y, root, error)
+        self.n_variables = law.n_components + (self.noise is not None)
+
+    def __call__(self, V: Floats) -> Floats:
+        return self._judge(V)[0]
+
+    def misfit(self, V: Floats) -> tuple[float, int]:
+        """Return the median chi-square of these rows, and the number of measured values."""
+        return float(np.median(self._judge(V)[1])), self._count
+
+    def _judge(self, V: Floats) -> Floats:
+        F, std = self._run(V[:, : self._law.n_components])
+        scale = np.ones(len(V)) if self.noise is None else self.noise.from_normal(V[:, -1])
+        good = np.isfinite(F).all(axis=1) & (scale > 1e-150) & (scale < 1e150)
+        found = np.tile([[-np.inf], [np.inf]], len(V))
+        found[:, good] = self._likelihood(F[good], None if std is None else std[good], scale[good])
+        return found
+
+    def _run(self, U: Floats) -> tuple[Floats, Floats | None]:
+        parts = [self._outputs(U[rows]) for rows in row_chunks(len(U), self._law.n_features)]
+        self.n_calls += len(U)
+        self._tick(len(U))
+        F, *std = np.hstack(parts)
+        return F, std[0] if std else None
+
+    def _outputs(self, U: Floats) -> Floats:
+        X = self._law.from_normal(U)
+        # Rejected proposals stray anywhere. What matters of the posterior is reported at the end.
+        with silenced("runs failed|lie on the bound"):
+            found = [self._predict(X)] if self._with_std is None else self._with_std(X)
+        values = np.array([as_outputs(own, len(X)).reshape(len(X), -1) for own in found])
+        if len(failed := nonfinite_rows(values.sum(axis=0))) and not self._tolerant:
+            x = listed((float(f"{x:.6g}") for x in self._law.from_normal(U[failed[:1]])[0]), 6)
+            raise ValueError(
+                f"The model returned NaN or infinity at x = {x}. Bound the inputs or, to rule such "
+                "inputs out, wrap the model in ForwardModel(model, on_error='nan')."
+            )
+        self.n_failed += len(failed)
+        values[0, failed] = np.nan
+        return values
+
+
+def left_region(model: Any, law: JointLaw, U: Floats) -> list[str]:
+    """Name the inputs of which a tenth of these rows lie beyond all of an expansion's runs."""
+    if (expansion := _expansion(model)) is None:
+        return []
+    X, germ = law.from_normal(U), expansion._pieces.germ
+    if isinstance(model, Pipeline) and len(model) > 1:
+        Z = germ(np.asarray(as_function(model, law.names, "model", model[:-1].transform)(X)))
+    else:
+        Z = as_function(model, law.names, "model", lambda X: germ(np.asarray(X)))(X)
+    reach = germ.from_normal(np.outer([-3.0, 3.0], np.ones(Z.shape[1])))
+    low, high = getattr(last_step(model), "_region_", reach)
+    # A polynomial does not go astray in the sliver between the last run and a bound.
+    slack = 0.02 * (high - low)
+    outside = np.mean((low - slack > Z) | (high + slack < Z), axis=0) > 0.1
+    return [name for name, own in germ.law.groups().items() if outside[own].any()]
+
+
+def _expansion(model: Any) -> Expansion | None:
+    own = getattr(last_step(model), "expansion_", last_step(model))
+    return own if isinstance(own, Expansion) else None
+
+
+def _noise(noise: Any, F: Floats, Y: Floats) -> tuple[Floats, Marginal | None]:
+    """Return the root of the noise's covariance, and the prior of a factor on it."""
+    m = Y.shape[1]
+    if noise is None:
+        low, high = np.quantile(F, [0.16, 0.84], axis=0)
+        spread = np.sqrt(np.mean((high - low) ** 2)) / 2 or np.abs(Y).max() or 1
+        noise = stats.lognorm(np.log(10), scale=spread / 10)
+    if is_distribution(noise):
+        if (prior := Marginal(noise, "noise")).low < 0:
+            raise ValueError("noise, as the prior of a standard deviation, must not be negative.")
+        return np.ones(m), prior
+    given = check_floats("noise", noise, "a standard deviation, a matrix or a distribution")
+    if given.shape in ((), (m,)) and np.all((given > 0) & (given < np.inf)):
+        return np.broadcast_to(given, m), None
+    symmetric = given.shape == (m, m) and np.allclose(given, given.T, 0, 1e-8 * np.abs(given).max())
+    if symmetric and np.isfinite(given).all() and np.linalg.eigvalsh(given)[0] > 0:
+        return np.linalg.cholesky(given).astype(float), None
+    raise ValueError(
+        f"noise = {noise!r:.200} must be a positive standard deviation, {m} of them, or a positive "
+        f"definite covariance matrix of shape {(m, m)}."
+    )
