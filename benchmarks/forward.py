@@ -83,7 +83,7 @@ def compare(label, case, n_ours, n_theirs):
         f"{1e3 * theirs[best]:.3g} ms, {best}",
         f"{theirs[best] / each:.3g}",
     )
-    print("", label, f"{basis.N:,}", *cells, f"{setup:.2g} s", "", sep=" | ", flush=True)
+    print(f"| {label}", f"{basis.N:,}", *cells, f"{setup:.2g} s |", sep=" | ", flush=True)
 
 
 def slow(x):

@@ -90,7 +90,7 @@ def hidden():
         jobs = (delayed(run)(AdaptiveReliability, {}, case, s) for s, case in enumerate(cases))
         error, calls, _, converged, _ = np.array(Parallel(n_jobs=2)(jobs), dtype=float).T
         counts = converged @ (error <= 0.1), np.sum(1 - converged), converged @ (error > 0.3)
-        print("", 2 * n, f"{np.median(calls):g}", *map(int, counts), "", sep=" | ", flush=True)
+        print(f"| {2 * n}", f"{np.median(calls):g}", *map(int, counts), sep=" | ", end=" |\n")
 
 
 def coverage():
