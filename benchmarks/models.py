@@ -7,8 +7,11 @@ import numpy as np
 
 from sfem_learn.distributions import beta, gamma, gumbel, lognormal, normal, uniform, weibull
 from sfem_learn.estimators import InputSpace
+from sfem_learn.problems import sensitivity_problems
 
 N_TEST = 20_000
+KNOWN = sensitivity_problems()
+ishigami, sobol_g, borehole, wing_weight = (known.model for known in list(KNOWN.values())[:4])
 
 
 @dataclass(frozen=True)
@@ -46,23 +49,6 @@ def lognormals(*pairs):
     return [lognormal(mean=mean, cov=cov) for mean, cov in pairs]
 
 
-def ishigami(X):
-    return (1 + 0.1 * X[:, 2] ** 4) * np.sin(X[:, 0]) + 7 * np.sin(X[:, 1]) ** 2
-
-
-def borehole(X):
-    rw, r, Tu, Hu, Tl, Hl, L, Kw = X.T
-    resistance = np.log(r / rw) * (1 + Tu / Tl) + 2 * L * Tu / (rw**2 * Kw)
-    return 2 * np.pi * Tu * (Hu - Hl) / resistance
-
-
-def wing_weight(X):
-    powers = X.copy()
-    powers[:, 3], powers[:, 6] = np.cos(np.radians(X[:, 3])), 100 * X[:, 6]
-    exponents = [0.758, 0.0035, 0.6, -0.9, 0.006, 0.04, -0.3, 0.49, 0.49, 0]
-    return X[:, 0] * X[:, 9] + 0.036 * np.prod(powers**exponents, axis=1)
-
-
 def truss(X):
     chords = X[:, 4:] @ [36, 100, 140, 140, 100, 36] / (X[:, 0] * X[:, 2])
     return chords + np.sqrt(2) * X[:, 4:] @ [2, 6, 10, 10, 6, 2] / (X[:, 1] * X[:, 3])
@@ -79,11 +65,6 @@ def damped_oscillator(X):
     tuning = 4 * zp * zs * (z**2 + ((p - s) / (p + s)) ** 2) + z**2 * ms / mp
     square = np.pi * intensity * p * (zp * p**3 + zs * s**3) / (s**3 * (p + s) ** 4 * tuning)
     return capacity - 3 * ks * np.sqrt(square)
-
-
-def sobol_g(X):
-    a = np.array([0, 1, 4.5, 9, 99, 99, 99, 99])
-    return np.prod((np.abs(4 * X - 2) + a) / (1 + a), axis=1)
 
 
 def contact(X):
@@ -173,14 +154,7 @@ def saturating(X):
 
 
 STANDARD = normal(mean=0, std=1)
-BOREHOLE = box(
-    (0.05, 0.15), (100, 50000), (63070, 115600), (990, 1110),
-    (63.1, 116), (700, 820), (1120, 1680), (9855, 12045),
-)  # fmt: skip
-WING = box(
-    (150, 200), (220, 300), (6, 10), (-10, 10), (16, 45),
-    (0.5, 1), (0.08, 0.18), (2.5, 6), (1700, 2500), (0.025, 0.08),
-)  # fmt: skip
+BOREHOLE, WING = (list(KNOWN[name].inputs.values()) for name in ("borehole_uniform", "wing_weight"))
 TRUSS = lognormals((2.1e11, 0.1), (2.1e11, 0.1), (2e-3, 0.1), (1e-3, 0.1))
 TRUSS += [gumbel(mean=5e4, cov=0.15)] * 6
 OSCILLATOR = [

@@ -13,10 +13,12 @@ from ._input_space import InputSpace
 from ._inverse import Inverse
 from ._kl import KLTransformer
 from ._monte_carlo import MonteCarlo
+from ._morris import MorrisAnalyzer
 from ._multi_element import MultiElementPCERegressor
 from ._nataf import NatafTransformer
 from ._pce import PCERegressor
 from ._predictive import PredictiveReliability
+from ._shapley import ShapleyAnalyzer
 from ._sobol import SobolAnalyzer
 from ._sorm import SORM
 from ._statfem import StatFEM
@@ -35,10 +37,12 @@ __all__ = [
     "Inverse",
     "KLTransformer",
     "MonteCarlo",
+    "MorrisAnalyzer",
     "MultiElementPCERegressor",
     "NatafTransformer",
     "PCERegressor",
     "PredictiveReliability",
+    "ShapleyAnalyzer",
     "SobolAnalyzer",
     "StatFEM",
     "StochasticGalerkin",

@@ -113,7 +113,8 @@ class ChaosRegressor(FieldRegressorMixin, Estimator):
         noise = (self._scatter_ / np.where(scale > 0, scale, 1)) ** 2
         errors, law_errors = (e + noise * (1 - e) for e in (found.errors, found.law_errors))
 
-        self.expansion_ = Expansion._of(pieces, scalar, np.maximum(law_errors, unseen))
+        n_runs = 0 if runs is None else len(runs.X)
+        self.expansion_ = Expansion._of(pieces, scalar, np.maximum(law_errors, unseen), n_runs)
         self.mean_, self.variance_ = self.expansion_.mean, self.expansion_.variance
         shares = (scale / (scale.max() or 1)) ** 2
         self.output_errors_ = errors

@@ -11,7 +11,6 @@ from sfem_learn._arrays import Floats, nonfinite_rows, row_chunks
 from sfem_learn._checks import check_floats, listed
 from sfem_learn._columns import fit_columns
 from sfem_learn._warn import silenced
-from sfem_learn.chaos._expansion import Expansion
 from sfem_learn.distributions._designs import normal_design
 from sfem_learn.distributions._frozen import is_distribution
 from sfem_learn.distributions._joint import JointLaw
@@ -19,7 +18,7 @@ from sfem_learn.distributions._marginal import Marginal
 from sfem_learn.inference._likelihood import Likelihood, SurrogateError, error_correlation
 from sfem_learn.runs._runners import as_outputs
 
-from ._models import as_function, last_step, with_std
+from ._models import as_function, expansion_of, last_step, with_std
 
 _MAX_OUTPUTS = 5000
 
@@ -54,7 +53,7 @@ class Measured:
             raise ValueError("The model failed on all of 64 draws from the prior.")
         estimator.n_features_in_, self._count, error = m, Y.size, None
         if std is not None and (typical := np.sqrt(np.mean(std[good] ** 2, axis=0))).any():
-            expansion = _expansion(model)
+            expansion = expansion_of(model)
             alike = np.eye(m) if expansion is None else error_correlation(expansion._pieces)
             error = SurrogateError(typical, alike)
         root, self.noise = _noise(noise, F[good], Y)
@@ -102,7 +101,7 @@ class Measured:
 
 def left_region(model: Any, law: JointLaw, U: Floats) -> list[str]:
     """Name the inputs of which a tenth of these rows lie beyond all of an expansion's runs."""
-    if (expansion := _expansion(model)) is None:
+    if (expansion := expansion_of(model)) is None:
         return []
     X, germ = law.from_normal(U), expansion._pieces.germ
     if isinstance(model, Pipeline) and len(model) > 1:
@@ -115,11 +114,6 @@ def left_region(model: Any, law: JointLaw, U: Floats) -> list[str]:
     slack = 0.02 * (high - low)
     outside = np.mean((low - slack > Z) | (high + slack < Z), axis=0) > 0.1
     return [name for name, own in germ.law.groups().items() if outside[own].any()]
-
-
-def _expansion(model: Any) -> Expansion | None:
-    own = getattr(last_step(model), "expansion_", last_step(model))
-    return own if isinstance(own, Expansion) else None
 
 
 def _noise(noise: Any, F: Floats, Y: Floats) -> tuple[Floats, Marginal | None]:

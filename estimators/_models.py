@@ -73,6 +73,11 @@ def has_std(model: Any) -> bool:
     return predict is not None and "return_std" in inspect.signature(predict).parameters
 
 
+def expansion_of(model: Any) -> Expansion | None:
+    own = getattr(last_step(model), "expansion_", last_step(model))
+    return own if isinstance(own, Expansion) else None
+
+
 def last_step(model: Any) -> Any:
     while isinstance(model, Pipeline):
         model = model[-1]

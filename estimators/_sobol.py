@@ -1,56 +1,75 @@
 """Sobol' indices."""
 
-import warnings
-from typing import Any, Self
+import copy
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
 
-from sfem_learn._arrays import Floats
-from sfem_learn._checks import listed
-from sfem_learn._table import Table
-from sfem_learn.chaos._coverage import POOR_ERROR
-from sfem_learn.chaos._expansion import Expansion
-from sfem_learn.sensitivity._piecewise import PiecewiseShares
-from sfem_learn.sensitivity._sobol import VarianceShares, regrouped
+from sfem_learn._arrays import Floats, Ints
+from sfem_learn._checks import check_choice, check_count, listed
+from sfem_learn.distributions._joint import JointLaw
+from sfem_learn.sensitivity import _pick_freeze as sampling
+from sfem_learn.sensitivity._estimates import Replicated
+from sfem_learn.sensitivity._ranks import FEWEST_RUNS, Ranked
 
-from ._base import Estimator, is_fitted
-from ._chaos import ChaosRegressor
-from ._galerkin import StochasticGalerkin
-from ._inputs import declare
-from ._pce import PCERegressor
+from ._analyzer import VarianceAnalyzer, check_held, in_chunks, result, varying, with_constants
+from ._inputs import from_normal
+from ._outputs import check_outputs
+from ._subject import Subject, law_and_rows
+
+_METHODS = ("auto", *sampling.ESTIMATORS, "rank")
 
 
-class SobolAnalyzer(Estimator):
-    """Each input's share of the output's variance, from a polynomial chaos expansion.
+class SobolAnalyzer(VarianceAnalyzer):
+    """Each input's share of the output's variance.
 
     The first-order index is ``Var E[y | x_i] / Var y``. The total index adds every interaction
-    with ``x_i``. Both follow from the coefficients, so no model is run. An entry of a dict of
-    inputs, such as a field or a block of correlated variables, counts as one input.
+    with ``x_i``. An entry of a dict of inputs, such as a field or a block of correlated variables,
+    counts as one input.
 
-    It warns if the expansion's error over the inputs' law may pass 5 % of an output's variance.
+    ``fit()`` reads an expansion's coefficients, and runs any other model on a pick-and-freeze
+    design. ``fit(X, y)`` fits a surrogate to the runs first. The intervals include the surrogate's
+    error, and there is a warning if that may pass 5 % of an output's variance.
 
     Parameters
     ----------
-    model : PCERegressor, MultiElementPCERegressor or Expansion, optional
-        A fitted one for ``fit()``. ``fit(X, y)`` fits a clone of it, or a default one.
+    model : callable, estimator, Pipeline or Expansion, optional
+        ``fit(X, y)`` fits a clone of it, by default a ``PCERegressor``.
     inputs : optional
-        As for ``InputSpace``; for ``fit(X, y)``, where it replaces the model's own.
+        As for ``InputSpace``. By default the model's own, or else the columns' own values.
     groups : dict, optional
         From a name to inputs, by name or position, that count as one. The other inputs follow.
+    method : {"auto", "saltelli", "jansen", "martinez", "rank"}, default="auto"
+        "auto" samples with Saltelli's estimator if there is no expansion to read. The next three
+        always sample; with no model, ``fit(X, y)`` then takes the runs of ``design()``. "rank"
+        gives first-order indices from a large random sample with no surrogate, also of dependent
+        inputs.
+    n_samples : int, default=2048
+        For sampling; rounded up to a power of two. ``k`` inputs take ``2k + 2`` runs for each.
+    confidence : float, default=0.95
+    random_state : int, RandomState or Generator, optional
+    verbose : bool, default=False
 
     Attributes
     ----------
     input_names_ : ndarray of str
     first_order_, total_order_ : ndarray of shape (n_inputs,) or (n_outputs, n_inputs)
+        A sampled index near 0 may come out negative.
     second_order_ : ndarray of shape (n_inputs, n_inputs) or (n_outputs, n_inputs, n_inputs)
         The interaction of each pair alone. It is symmetric, with a zero diagonal.
+    aggregated_first_order_, aggregated_total_order_ : ndarray of shape (n_inputs,)
+        Over all outputs, weighted by their variance.
+    first_order_interval_, total_order_interval_, second_order_interval_, and so on
+        The same, with a last axis of the two ends.
     constant_outputs_ : ndarray of bool, of shape (n_outputs,)
         The outputs that do not vary, whose indices are NaN.
     surrogate_
-        The model that was read, or fitted.
+        The expansion or regressor that was read or fitted, if any.
+    n_calls_ : int
+        The rows on which the model or the surrogate was run.
 
     Examples
     --------
@@ -60,115 +79,153 @@ class SobolAnalyzer(Estimator):
     >>> X = inputs.sample(20, random_state=0)
     >>> pce = PCERegressor(inputs).fit(X, X[:, 0] * X[:, 1])
     >>> SobolAnalyzer(pce).fit().summary()
-    input  first order   total
-    a           0.5000  1.0000
-    b           0.0000  0.5000
+    input  first order  first order interval   total    total interval
+    a           0.5000      [0.5000, 0.5000]  1.0000  [1.0000, 1.0000]
+    b           0.0000      [0.0000, 0.0000]  0.5000  [0.5000, 0.5000]
     """
 
-    def __init__(self, model: Any = None, inputs: Any = None, *, groups: Any = None) -> None:
+    _columns: ClassVar = {"first order": "first", "total": "total"}
+
+    second_order_, second_order_interval_ = result("second"), result("second", True)
+    aggregated_first_order_ = result("first", aggregated=True)
+    aggregated_first_order_interval_ = result("first", True, aggregated=True)
+    aggregated_total_order_ = result("total", aggregated=True)
+    aggregated_total_order_interval_ = result("total", True, aggregated=True)
+
+    def __init__(
+        self,
+        model: Any = None,
+        inputs: Any = None,
+        *,
+        groups: Any = None,
+        method: str = "auto",
+        n_samples: int = 2048,
+        confidence: float = 0.95,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
         self.model = model
         self.inputs = inputs
         self.groups = groups
+        self.method = method
+        self.n_samples = n_samples
+        self.confidence = confidence
+        self.random_state = random_state
+        self.verbose = verbose
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
-        """Compute the indices of the fitted model, or of a surrogate fitted to these runs.
+    def design(self) -> Floats:
+        """Return the rows of the pick-and-freeze design, to be run elsewhere.
 
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features), optional
-        y : array-like of shape (n_samples,) or (n_samples, n_outputs), optional
+        Give them back in the same order to ``fit(X, y)``, with the same ``inputs`` and ``groups``
+        and no model. They are recognised by their pattern, so no seed need be kept.
         """
-        with self._fitting():
-            self.surrogate_ = self._surrogate(X, y)
-            expansion = getattr(self.surrogate_, "expansion_", self.surrogate_)
-            self._analyse(expansion)
-        for doubt in self._doubts(expansion):
-            warnings.warn(doubt, stacklevel=2)
-        return self
+        law = self._own_law()
+        groups = varying(copy.copy(self)._grouped(law))
+        check_held(self._n_runs(groups) * law.n_features, "Lower n_samples.")
+        return np.vstack([from_normal(law, U) for U in self._replicates(law, groups)])
 
-    def _analyse(self, expansion: Expansion) -> None:
-        pieces, groups = expansion._pieces, regrouped(expansion._groups(), self.groups)
-        self.n_features_in_ = pieces.germ.law.n_features
-        if (names := expansion._input_names()) is not None:
-            self.feature_names_in_ = np.array(names, dtype=object)
-        self.input_names_ = np.array(list(groups), dtype=object)
-        self._shares_: VarianceShares | PiecewiseShares
-        if len(pieces.series) == 1:
-            self._shares_ = VarianceShares(pieces.series[0], list(groups.values()))
-        else:
-            self._shares_ = PiecewiseShares(pieces, list(groups.values()))
-        self._outputs_ = 0 if expansion._scalar else slice(None)
-        self.first_order_ = self._shares_.first_order()[self._outputs_]
-        self.total_order_ = self._shares_.total_order()[self._outputs_]
-        self.constant_outputs_ = self._shares_.constant & (expansion._errors == 0)
+    def interaction(self, *inputs: str | int) -> tuple[Any, Floats]:
+        """Return the index of these inputs acting together and with no other, and its interval.
 
-    @property
-    def second_order_(self) -> Floats:
-        # Computed on request: for a field it is as large as the mesh times the inputs squared.
+        They are given by name or position. More than two need an expansion.
+        """
         check_is_fitted(self)
-        return self._shares_.second_order()[self._outputs_]
-
-    def summary(self) -> Table:
-        """Return the indices as a table. Several outputs are averaged, weighted by variance."""
-        check_is_fitted(self)
-        first, total, notes = self.first_order_, self.total_order_, []
-        if first.ndim == 2:
-            variance, varying = self._shares_.variance, ~self._shares_.constant
-            weights = variance[varying] / variance[varying].sum()
-            first, total = (
-                weights @ indices[varying] if varying.any() else indices[0]
-                for indices in (first, total)
-            )
-            notes = [f"Averaged over {len(variance)} outputs, weighted by their variance."]
-        columns = {"input": self.input_names_, "first order": first, "total": total}
-        formats = dict.fromkeys(["first order", "total"], "{:.4f}".format)
-        return Table({name: values.tolist() for name, values in columns.items()}, formats, notes)
-
-    def _surrogate(self, X: Any, y: Any) -> Any:
-        model = PCERegressor() if self.model is None else self.model
-        if not isinstance(model, ChaosRegressor | StochasticGalerkin | Expansion):
-            raise TypeError(
-                "model must be a PCERegressor, a MultiElementPCERegressor or an Expansion; got "
-                f"{model!r:.200}. For any other model, run it on inputs.sample(n) and use "
-                "SobolAnalyzer(inputs=inputs).fit(X, y)."
-            )
-        if X is not None or y is not None:
-            if isinstance(model, Expansion):
-                raise ValueError("An Expansion cannot be fitted again: call fit() with no runs.")
-            changes = {} if self.inputs is None else {"inputs": self.inputs}
-            return clone(model).set_params(**changes).fit(X, y)
-        if not isinstance(model, Expansion) and not is_fitted(model):
+        names = self.input_names_.tolist()
+        known = {**{j: j for j in range(len(names))}, **{name: j for j, name in enumerate(names)}}
+        members = sorted({known[own] for own in inputs if own in known})
+        if not members or len(members) != len(inputs):
             raise ValueError(
-                f"fit() needs a fitted {type(model).__name__} as model; else use fit(X, y)."
+                f"Give one or more of {listed(names)}, each once; got {listed(inputs)}."
             )
-        own = getattr(model, "expansion_", model)._pieces.germ.law
-        if self.inputs is not None and not own.agrees_with(declare(self.inputs, own.n_features)):
+        value, interval = self._indices_.interaction(members, self._confidence_)
+        return self._shaped(value), self._shaped(interval)
+
+    def _analyse(self, X: Any, y: Any) -> None:
+        method, given = (
+            check_choice("method", self.method, _METHODS),
+            X is not None or y is not None,
+        )
+        if method == "rank":
+            return self._rank(X, y)
+        if given and self.model is None and (method != "auto" or self._is_design(X)):
+            return self._read_design(X, y)
+        subject = self._subject(X, y, sampling=method != "auto")
+        groups = self._grouped(subject.law)
+        if method == "auto" and subject.expansion is not None:
+            return self._read(subject, groups)
+        return self._sample(subject, groups)
+
+    def _n_runs(self, groups: list[Ints]) -> int:
+        n_points = sampling.points_each(check_count("n_samples", self.n_samples))
+        return sampling.N_REPLICATES * n_points * (2 * len(groups) + 2)
+
+    def _replicates(self, law: JointLaw, groups: list[Ints]) -> Iterable[Floats]:
+        n_rows = self._n_runs(groups) // sampling.N_REPLICATES
+        check_held(n_rows * law.n_components, "Lower n_samples, or group the inputs.")
+        for A, B in sampling.pairs(n_rows // (2 * len(groups) + 2), law.n_components, self._rng()):
+            yield np.vstack(list(sampling.blocks(A, B, groups)))
+
+    def _sample(self, subject: Subject, groups: list[Ints]) -> None:
+        own, law = varying(groups), subject.law
+        with tqdm(total=self._n_runs(own), disable=not self.verbose, unit=" runs") as bar:
+            run = self._runner(subject, bar)
+
+            def outputs(U: Floats) -> Floats:
+                head = in_chunks(run, law, U[: sampling.FEWEST_POINTS])
+                size = max(len(U), sampling.N_REPLICATES * len(groups) ** 2)
+                check_held(size * head.shape[1], "Use fewer outputs, or a PCERegressor.")
+                return np.vstack([head, in_chunks(run, law, U[len(head) :])])
+
+            self._estimate(map(outputs, self._replicates(law, own)), groups)
+
+    def _estimate(self, outputs: Iterable[Floats], groups: list[Ints]) -> None:
+        estimator, n_blocks = self.method.replace("auto", "saltelli"), 2 * len(varying(groups)) + 2
+        found = (
+            sampling.partial_variances(Y.reshape(n_blocks, -1, Y.shape[1]), estimator)
+            for Y in outputs
+        )
+        parts = [{kind: with_constants(a, groups) for kind, a in own.items()} for own in found]
+        self._indices_ = Replicated(parts, self._accuracy_)
+
+    def _is_design(self, X: Any) -> bool:
+        if self.inputs is None or X is None:
+            return False
+        twin = copy.copy(self)
+        law, rows = law_and_rows(twin, X)
+        return bool(law.n_components) and not _fault(law, rows, varying(twin._grouped(law)))
+
+    def _read_design(self, X: Any, y: Any) -> None:
+        if self.inputs is None or X is None:
+            raise ValueError("To read the runs of a design, give inputs, X and y.")
+        law, X = law_and_rows(self, X)
+        groups, y = self._grouped(law), check_outputs(self, X, y)
+        if fault := _fault(law, X, varying(groups)):
             raise ValueError(
-                "inputs differs from the model's own, for which its indices hold. Leave it "
-                "out, or fit an expansion with these inputs."
+                f"X is not the design of these inputs and groups: {fault}. Give every row of "
+                "design(), in its order. For other runs, use method='auto'."
             )
-        return model
+        self._scalar_ = y.ndim == 1
+        self._estimate(np.split(y.reshape(len(y), -1), sampling.N_REPLICATES), groups)
 
-    def _doubts(self, expansion: Expansion) -> list[str]:
-        doubts = []
-        if correlated := expansion._pieces.germ.law.decorrelated():
-            doubts.append(
-                f"Inputs {listed(correlated)} are correlated. The indices named u_... are those of "
-                "the decorrelated variables, which depend on the inputs' order. For one index of "
-                "the whole block, make its transformer an entry of a dict."
-            )
-        poor = np.flatnonzero(~(expansion._errors <= POOR_ERROR))
-        if len(poor):
-            which = "" if expansion._scalar else f" for outputs {listed(poor)}"
-            doubts.append(
-                f"The expansion is too poor to trust its indices{which}: its estimated error "
-                f"is {expansion._errors[poor].max():.2g} of the variance. Add runs."
-            )
-        if self.constant_outputs_.all():
-            doubts.append("The output is constant, so its indices are undefined (NaN).")
-        return doubts
+    def _rank(self, X: Any, y: Any) -> None:
+        if X is None or self.groups is not None:
+            raise ValueError("method='rank' takes runs, as fit(X, y), and no groups.")
+        law, X = law_and_rows(self, X)
+        y = check_outputs(self, X, y)
+        if any(leaf.law.n_features > 1 and not leaf.law.columnwise for leaf in law.leaves()):
+            raise ValueError("method='rank' orders the runs by one number, so it takes no field.")
+        if len(X) < FEWEST_RUNS:
+            raise ValueError(f"method='rank' needs {FEWEST_RUNS} samples or more; got {len(X)}.")
+        self._grouped(law, {name: np.zeros(1, dtype=int) for name in law.column_names()})
+        self._indices_, self._scalar_ = Ranked(X, y.reshape(len(y), -1), self._rng()), y.ndim == 1
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
+
+def _fault(law: JointLaw, X: Floats, groups: list[Ints]) -> str:
+    n_blocks = 2 * len(groups) + 2
+    n_points, rest = divmod(len(X), sampling.N_REPLICATES * n_blocks)
+    if rest or n_points != sampling.points_each(sampling.N_REPLICATES * n_points):
+        return f"{len(X):,} rows are not {n_blocks} times a power of two, of 128 or more"
+    for rows in np.split(X, sampling.N_REPLICATES):
+        if fault := sampling.fault_in(law.to_normal(rows).reshape(n_blocks, n_points, -1), groups):
+            return fault
+    return ""

@@ -45,14 +45,16 @@ class Expansion:
     _pieces: Pieces
     _scalar: bool
     _errors: Floats  # each output's mean squared error over the law, relative to its variance
+    _n_runs: int  # those that it was fitted to by regression, or 0
 
     def __init__(self) -> None:
         raise TypeError("Take an expansion from an estimator's expansion_, or use Expansion.load.")
 
     @classmethod
-    def _of(cls, pieces: Pieces, scalar: bool, errors: Floats) -> "Expansion":
+    def _of(cls, pieces: Pieces, scalar: bool, errors: Floats, n_runs: int = 0) -> "Expansion":
         expansion = object.__new__(cls)
         expansion._pieces, expansion._scalar, expansion._errors = pieces, scalar, errors
+        expansion._n_runs = n_runs
         return expansion
 
     @property
@@ -164,7 +166,7 @@ class Expansion:
 
         The file holds data only, no pickle. It appears whole or not at all.
         """
-        write_expansion(path, self._pieces, self._scalar, self._errors)
+        write_expansion(path, self._pieces, self._scalar, self._errors, self._n_runs)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Expansion":

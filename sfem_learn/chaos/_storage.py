@@ -2,8 +2,8 @@
 
 A file holds ``law``, ``scalar``, ``errors``, ``columns`` (for each variable the column that it
 is, or null for a normal score) and ``pieces``. A piece holds ``indices``, ``coefficients``, and for
-each variable its recurrence ``a`` and ``b`` and its ``bounds``. Versions 1 to 3 differ only in
-the kinds of law that they write.
+each variable its recurrence ``a`` and ``b`` and its ``bounds``. Version 3 may also count the
+``runs`` of the fit. Otherwise the versions differ only in the kinds of law that they write.
 """
 
 import os
@@ -27,12 +27,13 @@ KIND, VERSION = "sfem-learn expansion", 3
 
 
 def write_expansion(
-    path: str | os.PathLike[str], pieces: Pieces, scalar: bool, errors: Floats
+    path: str | os.PathLike[str], pieces: Pieces, scalar: bool, errors: Floats, n_runs: int
 ) -> None:
     record = {
         "law": law_record(pieces.germ.law),
         "scalar": scalar,
         "errors": errors,
+        "runs": n_runs,
         "columns": [variable.column for variable in pieces.germ.variables],
         "pieces": [_piece_record(piece) for piece in pieces.series],
     }
@@ -50,7 +51,7 @@ def write_expansion(
         )
 
 
-def read_expansion(path: str | os.PathLike[str]) -> tuple[Pieces, bool, Floats]:
+def read_expansion(path: str | os.PathLike[str]) -> tuple[Pieces, bool, Floats, int]:
     record = read_archive(Path(path), KIND, VERSION)
     try:
         return _rebuilt(record)
@@ -72,7 +73,7 @@ def _piece_record(piece: Series) -> dict[str, Any]:
     }
 
 
-def _rebuilt(record: dict[str, Any]) -> tuple[Pieces, bool, Floats]:
+def _rebuilt(record: dict[str, Any]) -> tuple[Pieces, bool, Floats, int]:
     law, errors = law_from_record(record["law"]), np.asarray(record["errors"], dtype=float)
     if not isinstance(law, JointLaw) or len(record["columns"]) != law.n_components:
         raise ValueError("the variables do not match the inputs")
@@ -92,7 +93,7 @@ def _rebuilt(record: dict[str, Any]) -> tuple[Pieces, bool, Floats]:
         _check(series[-1], len(errors))
     if not abs(sum(piece.germ.probability for piece in series) - 1) < 1e-4:
         raise ValueError("the elements do not cover the inputs")
-    return Pieces(series), bool(record["scalar"]), errors
+    return Pieces(series), bool(record["scalar"]), errors, int(record.get("runs", 0))
 
 
 def _check(series: Series, n_outputs: int) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from .._arrays import Floats, row_chunks
+from .._arrays import Floats, Ints, row_chunks
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,11 @@ class GaussianMixture:
     def leading(self, d: int) -> "GaussianMixture":
         """Return the law of the first ``d`` variables."""
         return GaussianMixture(self.weights, self.means[:, :d], self.roots[:, :d, :d])
+
+    def reordered(self, order: Ints) -> "GaussianMixture":
+        rows = self.roots[:, order]
+        roots = np.linalg.cholesky(rows @ rows.transpose(0, 2, 1)).astype(float)
+        return GaussianMixture(self.weights, self.means[:, order], roots)
 
     def log_density(self, V: Floats) -> Floats:
         """Up to a constant."""

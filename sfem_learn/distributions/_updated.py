@@ -14,7 +14,7 @@ class Updated(JointLaw):
     """One block, which keeps the names, the fields and the bounds of its ``prior``."""
 
     def __init__(self, prior: JointLaw, mixture: GaussianMixture) -> None:
-        super().__init__([_Composed(prior, mixture)], names=prior.names)
+        super().__init__([Composed(prior, mixture)], names=prior.names)
         self.prior, self.mixture = prior, mixture
 
     def learn(self, X: Floats | None) -> JointLaw:
@@ -42,31 +42,31 @@ class Updated(JointLaw):
         return self.prior.entry(name)
 
 
-class _Composed(Law):
+class Composed(Law):
     def __init__(self, prior: JointLaw, mixture: GaussianMixture) -> None:
-        self._prior, self._mixture = prior, mixture
+        self.prior, self.mixture = prior, mixture
         self.n_features, self.n_components = prior.n_features, prior.n_components
 
     def to_normal(self, X: Floats) -> Floats:
-        return self._mixture.to_normal(self._prior.to_normal(X))
+        return self.mixture.to_normal(self.prior.to_normal(X))
 
     def from_normal(self, U: Floats) -> Floats:
-        return self._prior.from_normal(self._mixture.from_normal(U))
+        return self.prior.from_normal(self.mixture.from_normal(U))
 
     def pull_back(self, X: Floats, slopes: Floats) -> Floats:
-        V, result = self._prior.to_normal(X), np.empty(slopes.shape)
-        steps = 1e-5 * np.einsum("kjj->kj", self._mixture.roots).min(axis=0)
+        V, result = self.prior.to_normal(X), np.empty(slopes.shape)
+        steps = 1e-5 * np.einsum("kjj->kj", self.mixture.roots).min(axis=0)
         for j, step in enumerate(np.diag(steps)):
-            change = self._mixture.to_normal(V + step) - self._mixture.to_normal(V - step)
+            change = self.mixture.to_normal(V + step) - self.mixture.to_normal(V - step)
             result[..., j] = np.sum(slopes * change, axis=-1) / (2 * step[j])
-        return self._prior.pull_back(X, result)
+        return self.prior.pull_back(X, result)
 
     def outside(self, X: Floats) -> Bools:
-        return self._prior.outside(X)
+        return self.prior.outside(X)
 
     @property
     def columnwise(self) -> bool:
-        return self._prior.columnwise
+        return self.prior.columnwise
 
     @property
     def dependent(self) -> Bools:

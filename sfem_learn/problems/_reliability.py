@@ -93,7 +93,7 @@ def reliability_problems() -> dict[str, ReliabilityProblem]:
         ),
     }
     return {
-        name: ReliabilityProblem(function, _named(inputs), pf, description)
+        name: ReliabilityProblem(function, named(inputs), pf, description)
         for name, (function, inputs, pf, description) in rows.items()
     }
 
@@ -102,7 +102,7 @@ def _family(law: Callable[..., Any], moments: dict[str, Any]) -> dict[str, Any]:
     return {name: law(mean=mean, cov=cov) for name, (mean, cov) in moments.items()}
 
 
-def _named(inputs: Any) -> dict[str, Any]:
+def named(inputs: Any) -> dict[str, Any]:
     if isinstance(inputs, dict):
         return dict(inputs)
     return {f"x{j}": marginal for j, marginal in enumerate(inputs, 1)}

@@ -1,14 +1,15 @@
 """Sobol' indices of an expansion on elements, by exact integrals over their overlaps."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
-from .._arrays import Floats, Ints, row_chunks
+from .._arrays import Floats, Ints, row_chunks, total
 from ..chaos._indices import distinct
 from ..chaos._pieces import Pieces
 from ..chaos._series import Series
+from ._shapley import shapley_weights
 
 
 class PiecewiseShares:
@@ -36,6 +37,20 @@ class PiecewiseShares:
         indices[self.constant] = np.nan
         return indices
 
+    def interaction(self, members: Sequence[int]) -> Floats:
+        sets = (own for n in range(1, len(members) + 1) for own in combinations(members, n))
+        parts = [(-1) ** (len(members) - len(own)) * self._of(own) for own in sets]
+        return np.maximum(total(parts), 0)
+
+    def shapley(self) -> Floats:
+        sets = np.array(list(product([False, True], repeat=len(self._groups))))[1:]
+        return total(
+            [np.outer(self._of(np.flatnonzero(s).tolist()), shapley_weights(s)) for s in sets]
+        )
+
+    def _of(self, members: Sequence[int]) -> Floats:
+        return self._closed(np.concatenate([self._groups[k] for k in members]))
+
     def _closed(self, given: Ints) -> Floats:
         """Return ``Var E[y | given variables] / Var y``."""
         parts, kept = [series.averaged(given) for series in self._series], set(given.tolist())
@@ -43,7 +58,7 @@ class PiecewiseShares:
             np.prod([part.germ.variables[j].probability for j in part.germ.cut if j not in kept])
             for part in parts
         ]
-        total = sum(
+        found = sum(
             weight * part.germ.probability * np.sum(part.coefficients**2, axis=0)
             for weight, part in zip(weights, parts, strict=True)
         )
@@ -52,8 +67,8 @@ class PiecewiseShares:
             pairs = [(parts[a].germ.variables[j], parts[b].germ.variables[j]) for j in cut]
             if all(max(v.low, w.low) < min(v.high, w.high) for v, w in pairs):
                 overlaps = {j: self._overlap(a, b, j) for j in cut}
-                total = total + 2 * weights[a] * weights[b] * _product(parts[a], parts[b], overlaps)
-        return total / np.where(self.constant, np.nan, self.variance)
+                found = found + 2 * weights[a] * weights[b] * _product(parts[a], parts[b], overlaps)
+        return found / np.where(self.constant, np.nan, self.variance)
 
     def _overlap(self, a: int, b: int, j: int) -> Floats:
         """Return the integrals of two elements' polynomials in a variable, where both hold."""
@@ -72,10 +87,10 @@ def _product(first: Series, second: Series, overlaps: dict[int, Floats]) -> Floa
     """Integrate a product of series. In the other variables they share orthonormal polynomials."""
     others = np.delete(np.vstack([first.indices, second.indices]), list(overlaps), axis=1)
     left, right = np.split(distinct(others)[1], [len(first.indices)])
-    total = np.zeros(first.coefficients.shape[1])
+    found = np.zeros(first.coefficients.shape[1])
     for terms in row_chunks(len(left), len(right)):
         integrals = 1.0 * (left[terms, None] == right)
         for j, overlap in overlaps.items():
             integrals *= overlap[np.ix_(first.indices[terms, j], second.indices[:, j])]
-        total += np.sum(first.coefficients[terms] * (integrals @ second.coefficients), axis=0)
-    return total
+        found += np.sum(first.coefficients[terms] * (integrals @ second.coefficients), axis=0)
+    return found

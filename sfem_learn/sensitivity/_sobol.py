@@ -37,6 +37,13 @@ class VarianceShares:
         np.add.at(upper, (pairs[:, 0], pairs[:, 1]), self._shares[:, terms].T)
         return self._masked((upper + upper.transpose(1, 0, 2)).transpose(2, 0, 1))
 
+    def interaction(self, members: Sequence[int]) -> Floats:
+        terms = self._involved[:, members].all(axis=1) & (self._order == len(members))
+        return self._masked(self._shares[:, terms].sum(axis=1))
+
+    def shapley(self) -> Floats:
+        return self._masked(self._shares @ (self._involved / self._order[:, None]))
+
     def _masked(self, indices: Floats) -> Floats:
         indices[self.constant] = np.nan
         return indices
@@ -54,6 +61,7 @@ def regrouped(inputs: Mapping[str, Ints], groups: Any) -> dict[str, Ints]:
         for member in np.atleast_1d(np.array(members, dtype=object)).tolist():
             by_position = member in range(len(names))
             name = names[int(member)] if by_position else str(member)
+            name = f"u_{name}" if name not in inputs and f"u_{name}" in inputs else name
             if name not in inputs:
                 raise ValueError(
                     f"groups[{label!r}] has {member!r}; the inputs are {listed(names)}."

@@ -1,0 +1,43 @@
+"""First-order indices from any random sample, by pairing runs that are neighbours in an input."""
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Floats, constant_columns
+from ._estimates import Indices
+
+FEWEST_RUNS = 30
+
+
+class Ranked(Indices):
+    """Neighbours in ``x`` share ``E[y | x]`` alone, so their covariance is its variance."""
+
+    def __init__(self, X: Floats, Y: Floats, rng: np.random.Generator) -> None:
+        self.constant, Y = constant_columns(Y), Y - Y.mean(axis=0)
+        self.variance = np.where(self.constant, 0, np.mean(Y**2, axis=0))
+        shuffled, found = rng.permutation(len(X)), []  # ties go at random, not in the runs' order
+        for x in X.T:
+            own = Y[shuffled[np.argsort(x[shuffled], kind="stable")]] * ~self.constant
+            products, squares = own * np.roll(own, -1, axis=0), own**2
+            both = (np.column_stack([a, a.sum(axis=1)]) for a in (products, squares))
+            found.append(_ratio(*both) * np.array([[np.ptp(x) > 0]]))
+        self._values, self._errors = np.transpose(found, (1, 2, 0))
+
+    def _estimate(self, kind: str, confidence: float, aggregated: bool) -> tuple[Floats, Floats]:
+        if kind != "first":
+            raise AttributeError("method='rank' gives first-order indices only.")
+        rows = slice(-1, None) if aggregated else slice(-1)
+        return self._values[rows].copy(), special.ndtri((1 + confidence) / 2) * self._errors[rows]
+
+
+def _ratio(products: Floats, squares: Floats) -> Floats:
+    """Return the ratio of the means and its standard error.
+
+    Given the ordering, successive products share one run. Their covariance is what the first lag
+    has above the second, which holds only their common trend.
+    """
+    variance = np.where(squares.any(axis=0), squares.mean(axis=0), np.nan)
+    value = products.mean(axis=0) / variance
+    influence = (products - value * squares) / variance
+    own, near, far = (np.mean(influence * np.roll(influence, k, axis=0), axis=0) for k in range(3))
+    return np.array([value, np.sqrt(np.maximum(own + 2 * (near - far), own / 2) / len(products))])
