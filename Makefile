@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/python gallery/plot_footing_settlement.py
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

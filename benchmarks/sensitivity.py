@@ -1,6 +1,6 @@
 """The runs that Sobol' indices take, beside SALib; how often their intervals cover; and their time.
 
-Arguments choose among the parts "runs", "sampling", "surrogates" and "field". The first needs SALib.
+Arguments choose among "runs", "sampling", "surrogates" and "field". The first needs SALib.
 """
 
 import sys
@@ -39,7 +39,10 @@ def salib(problem, n, seed):
 
 
 def runs():
-    print("| model | ours at 150 runs: median, worst error | SALib's runs: for half the seeds, for all |")
+    print(
+        "| model | ours at 150 runs: median, worst error | SALib's runs: for half the seeds, for "
+        "all |"
+    )
     for name in ("borehole_uniform", "wing_weight"):
         problem, needed = KNOWN[name], {}
         errors = [ours(problem, seed) for seed in range(N_SEEDS)]
@@ -87,30 +90,35 @@ def sampling():
         print(f"| {method} | {len(names)} |", *(f"{100 * s:.1f} % |" for s in shares), flush=True)
 
 
+def truth_of(model):
+    """Return the first-order and total indices, and their half-widths."""
+    for problem in KNOWN.values():
+        if problem.model is model.function:
+            return np.r_[problem.first_order, problem.total_order], 1e-8
+    n = 2**18 if len(model.marginals) < 16 else 2**16
+    fit = SobolAnalyzer(model.function, model.marginals, n_samples=n, random_state=0).fit()
+    ends = np.vstack([fit.first_order_interval_, fit.total_order_interval_])
+    return np.r_[fit.first_order_, fit.total_order_], np.ptp(ends, axis=1) / 2
+
+
 def from_runs(model):
-    """The truth is from sampling, so its own interval is allowed for. Noise is no input."""
-    truth = SobolAnalyzer(model.function, model.marginals, n_samples=2**17 // (1 + len(model.marginals) // 16) , random_state=0).fit()
-    found = []
+    """Judge the intervals that are at least twice as wide as the truth's own."""
+    (truth, doubt), hits = truth_of(model), []
     for seed in range(N_SEEDS):
         with warnings.catch_warnings(action="ignore"):
             fit = SobolAnalyzer(inputs=model.marginals).fit(*model.runs(seed))
-        for kind in ("first_order_", "total_order_"):
-            value, interval = getattr(truth, kind), getattr(fit, f"{kind}interval_")
-            slack = np.ptp(getattr(truth, f"{kind}interval_"), axis=1) / 4
-            error, half = np.abs(getattr(fit, kind) - value), np.ptp(interval, axis=1) / 2
-            top = value.argmax()
-            hits = covered(interval, value, slack)
-            found.append([hits.mean(), hits[top], half[top], error[top], slack[top]])
-    return np.r_[np.mean(found, axis=0)[:2], np.median(found, axis=0)[2:]]
+        ends = np.vstack([fit.first_order_interval_, fit.total_order_interval_])
+        hits.extend(covered(ends, truth)[np.ptp(ends, axis=1) > 4 * doubt])
+    return sum(hits), len(hits)
 
 
 def surrogates():
-    print("| model | covered | its largest index: covered, half-width, error, the truth's error |")
+    print("| model | intervals judged | covered |")
     for models in (SEEN, UNSEEN):
         found = Parallel(n_jobs=2)(delayed(from_runs)(model) for model in models)
-        for model, own in zip(models, found, strict=True):
-            print(f"| {model.name} | {own[0]:.2f} | {own[1]:.2f},", *(f"{x:.1e}" for x in own[2:]), "|")
-        print("| all | {:.3f} | {:.3f} |".format(*np.mean(found, axis=0)[:2]), flush=True)
+        names = [*(model.name for model in models), "all"]
+        for name, (hits, n) in zip(names, [*found, np.sum(found, axis=0)], strict=True):
+            print(f"| {name} | {n} | {100 * hits / max(n, 1):.0f} % |", flush=True)
 
 
 def field():
@@ -122,7 +130,10 @@ def field():
     for kind in ("first", "total", "second"):
         getattr(sobol, f"{kind}_order_interval_")
     share = (time.perf_counter() - middle) / (middle - start)
-    print(f"10,000 outputs, {pce.coef_.shape[1]} terms: indices and intervals take {share:.2f} of the fit")
+    print(
+        f"10,000 outputs, {pce.coef_.shape[1]} terms: indices and intervals take {share:.2f} of "
+        "the fit"
+    )
 
 
 PARTS = {"runs": runs, "sampling": sampling, "surrogates": surrogates, "field": field}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -36,6 +37,7 @@ class _State:
 
     def __init__(self) -> None:
         self.n_calls = 0
+        self.paths: dict[str, Path] = {}
         self.inputs = LawCache()
         self.bound: tuple[tuple[Any, ...], Runner] | None = None
 
@@ -144,7 +146,7 @@ class ForwardModel(FieldRegressorMixin, Estimator):
             {**describe(self.model), **_describe_law(law)},
         )
         retry = check_flag("retry", self.retry)
-        return self._values(run_stored(as_path(self.store), columns, model, start, X, retry))
+        return self._values(run_stored(self._path(), columns, model, start, X, retry))
 
     @available_if(lambda self: _has_gradient(self.model))
     def gradient(self, X: Any) -> Floats:
@@ -174,6 +176,10 @@ class ForwardModel(FieldRegressorMixin, Estimator):
             X = check_columns(self, X)
         return as_rows(self, X, n_features, declared), law, names
 
+    def _path(self) -> Path:
+        """A relative path is resolved once, because a model may change the working folder."""
+        return self._state_.paths.setdefault(str(self.store), as_path(self.store))
+
     def _batch(self, runner: Runner, X: Floats, singly: bool = False) -> Batch:
         return Batch(runner, X, self.n_jobs, singly, bool(self.verbose))
 
@@ -189,7 +195,7 @@ class ForwardModel(FieldRegressorMixin, Estimator):
         raise error
 
     def _identity(self) -> Any:
-        return self.model
+        return [self.model, self._input_names()]
 
     def __call__(self, X: Any) -> Floats:
         return self.predict(X)

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from sfem_learn._checks import check_count, check_number
+from sfem_learn._checks import check_count, check_number, listed
 from sfem_learn._columns import check_columns, width
 from sfem_learn._threads import one_thread
 from sfem_learn._warn import warn
@@ -175,6 +175,17 @@ class StochasticGalerkin(FieldRegressorMixin, Estimator):
         if not self.loo_error_ <= POOR_ERROR:
             doubts.append(
                 f"The error is about {self.loo_error_:.2g} of the variance. Raise degree."
+            )
+        # Outputs in other units, or on a stiffer part, hardly count in the sum.
+        elif len(
+            poor := np.flatnonzero(
+                (self.output_errors_ > 0.2) & (variance > 1e-10 * variance.max())
+            )
+        ):
+            doubts.append(
+                f"The error of outputs {listed(poor)} is up to "
+                f"{self.output_errors_[poor].max():.2g} of their variance. Raise degree, if they "
+                "matter."
             )
         return doubts
 

@@ -9,13 +9,13 @@ from sklearn.pipeline import Pipeline
 
 from sfem_learn._arrays import Floats, nonfinite_rows, row_chunks
 from sfem_learn._checks import check_floats, listed
-from sfem_learn._columns import fit_columns
-from sfem_learn._warn import silenced
+from sfem_learn._columns import column_names, fit_columns, positions
+from sfem_learn._warn import silenced, warn
 from sfem_learn.distributions._designs import normal_design
 from sfem_learn.distributions._frozen import is_distribution
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.distributions._marginal import Marginal
-from sfem_learn.inference._likelihood import Likelihood, SurrogateError, error_correlation
+from sfem_learn.inference._likelihood import Likelihood, SurrogateError, alike, error_correlation
 from sfem_learn.runs._runners import as_outputs
 
 from ._models import as_function, expansion_of, last_step, with_std
@@ -39,11 +39,19 @@ class Measured:
         self._predict = as_function(model, law.names, "model")
         self._tolerant = getattr(last_step(model), "on_error", None) == "nan"
         self._with_std = with_std(model, law.names)
-        flat = np.asarray(Y).ndim < 2
+        flat, given = np.asarray(Y).ndim < 2, _labels(Y)
+        self._names: list[str] | None = None
+        if np.asarray(Y).dtype.kind == "f" and not np.isfinite(np.asarray(Y)).all():
+            raise ValueError(
+                "The measurements hold NaN or infinity. Leave out that repeat, or that output from "
+                "both the model and the measurements."
+            )
         Y = fit_columns(estimator, np.reshape(Y, (1, -1)) if flat else Y, None, None)
         F, std = self._run(normal_design(64, law.n_components, "sobol", np.random.default_rng(0)))
         good, m = np.isfinite(F).all(axis=1), F.shape[1]
         Y = Y.T if flat and m == 1 else Y
+        if given and self._names and m > 1:
+            Y = Y[:, positions(given, self._names, "X, as the model's outputs,")]
         if Y.shape[1] != m or m > _MAX_OUTPUTS:
             raise ValueError(
                 f"The model has {m:,} outputs, and the measurements have {Y.shape[1]:,} in a row. "
@@ -54,9 +62,21 @@ class Measured:
         estimator.n_features_in_, self._count, error = m, Y.size, None
         if std is not None and (typical := np.sqrt(np.mean(std[good] ** 2, axis=0))).any():
             expansion = expansion_of(model)
-            alike = np.eye(m) if expansion is None else error_correlation(expansion._pieces)
-            error = SurrogateError(typical, alike)
+            own = (
+                alike(F[good] - F[good].mean(axis=0))
+                if expansion is None
+                else error_correlation(expansion._pieces)
+            )
+            error = SurrogateError(typical, own)
+        if (labels := _labels(noise)) and (names := self._names or given):
+            noise = (
+                noise.loc[names, names]
+                if np.ndim(noise) == 2
+                else noise.iloc[positions(labels, names, "noise")]
+            )
         root, self.noise = _noise(noise, F[good], Y)
+        if self.noise is not None:
+            _check_shared(F[good], Y)
         self._likelihood = Likelihood(Y, root, error)
         self.n_variables = law.n_components + (self.noise is not None)
 
@@ -87,6 +107,7 @@ class Measured:
         # Rejected proposals stray anywhere. What matters of the posterior is reported at the end.
         with silenced("runs failed|lie on the bound"):
             found = [self._predict(X)] if self._with_std is None else self._with_std(X)
+        self._names = column_names(found[0])
         values = np.array([as_outputs(own, len(X)).reshape(len(X), -1) for own in found])
         if len(failed := nonfinite_rows(values.sum(axis=0))) and not self._tolerant:
             x = listed((float(f"{x:.6g}") for x in self._law.from_normal(U[failed[:1]])[0]), 6)
@@ -114,6 +135,23 @@ def left_region(model: Any, law: JointLaw, U: Floats) -> list[str]:
     slack = 0.02 * (high - low)
     outside = np.mean((low - slack > Z) | (high + slack < Z), axis=0) > 0.1
     return [name for name, own in germ.law.groups().items() if outside[own].any()]
+
+
+def _labels(table: Any) -> list[str] | None:
+    """Return the text that names a DataFrame's columns or a Series' items."""
+    labels = list(table.axes[-1]) if hasattr(table, "axes") else []
+    return labels if labels and all(isinstance(label, str) for label in labels) else None
+
+
+def _check_shared(F: Floats, Y: Floats) -> None:
+    sizes = Y.std(axis=0) if len(Y) >= 5 else np.abs(F).mean(axis=0)
+    sizes = sizes[sizes > 1e-13 * np.abs(F).mean(axis=0)]
+    if len(sizes) and (ratio := sizes.max() / sizes.min()) > (20 if len(Y) >= 5 else 1000):
+        warn(
+            f"One noise is inferred for all outputs, but they differ {ratio:.2g}-fold in "
+            f"{'scatter' if len(Y) >= 5 else 'size'}. If they are in different units, give noise "
+            "for each, or divide each by its gauge's precision."
+        )
 
 
 def _noise(noise: Any, F: Floats, Y: Floats) -> tuple[Floats, Marginal | None]:

@@ -51,7 +51,7 @@ class StatFEM(Estimator):
         2 takes the inputs' exact covariance, and corrects the mean to second order. 1 is the
         published copula method, which linearises each marginal about its median.
     noise : float or array-like of shape (n_sensors,), optional
-        The standard deviation of one reading. By default it is learned.
+        The standard deviation of a reading, alike for all components. By default it is learned.
     rho : float, optional
         By default it is learned, between 0.01 and 100.
     misfit : kernel, "auto" or None, default="auto"
@@ -70,7 +70,7 @@ class StatFEM(Estimator):
     covariance_ : ndarray of shape (n_outputs, n_outputs)
         Formed on request, for up to 20,000 outputs.
     prior_error_ : float
-        The relative error of the prior's standard deviation, over all unknowns together, as the
+        The relative error of the prior's standard deviation, over all outputs together, as the
         runs show it. It is negative if the prior is too narrow.
     rho_, misfit_, noise_, misfit_varies_, log_marginal_likelihood_
         After readings: the likeliest parameters, which ``mean_`` and ``covariance_`` use.
@@ -116,7 +116,8 @@ class StatFEM(Estimator):
             Where the sensors stand. On a truss or frame, they stand at nodes.
         y : array-like of shape (n_sensors,) or (n_sensors, n_repeats), optional
             If a sensor reads several components, these are the second axis and repeats the third.
-            Sensors times components may be 2,000.
+            Sensors times components may be 2,000. Learning takes seconds for 200, and minutes
+            for 1,000.
         """
         with self._fitting():
             if isinstance(self.order, bool) or self.order not in (1, 2):
@@ -127,7 +128,8 @@ class StatFEM(Estimator):
             data = None if X is None and y is None else self._checked(X, y)
             with one_thread(self._sensors_.output.shape[1] < 20_000):
                 self._prior_ = prior = Perturbation(ensemble, law, self.order).prior()
-                output, self.prior_error_ = self._sensors_.output, prior.error
+                output = self._sensors_.output
+                self.prior_error_ = prior.errors(output)[0]
                 mean, factor = output @ prior.mean, (output @ prior.factor.T).T
                 if data is not None:
                     shift, root = self._condition(*data).solution()
@@ -233,6 +235,10 @@ class StatFEM(Estimator):
         return Sites(X, probe @ self._prior_.mean, (probe @ self._prior_.factor.T).T)
 
     def _condition(self, X: Floats, Y: Floats) -> Conditioned:
+        if self.noise is None and not np.ptp(Y, axis=1).any():
+            Y = Y[
+                :, :1
+            ]  # repeats that agree show a gauge's last digit, and not that it has no error
         readings, noise, kernel = Readings(self._sites(X.copy()), Y.copy()), None, self.misfit
         if self.noise is not None:
             noise = check_floats("noise", self.noise, "a standard deviation")
@@ -261,11 +267,21 @@ class StatFEM(Estimator):
         prior = self._prior_
         if prior.faults:
             yield f"{len(prior.faults)} of the runs that check the prior fail: {prior.faults[0]}."
-        if abs(prior.error) > 0.2:
+        probes = [self._sensors_.output]
+        probes += (
+            [self._sensors_.at(self._model_.readings.sites.points)]
+            if hasattr(self, "_model_")
+            else []
+        )
+        each = np.concatenate([prior.errors(probe)[1] for probe in probes])
+        error, where = self.prior_error_, ""
+        if not abs(error) > 0.2 and np.abs(each).max() > 0.35:
+            error, where = each[np.abs(each).argmax()], " at some outputs or sensors"
+        if abs(error) > 0.2:
             advice = "order=2" if self.order == 1 else "StochasticGalerkin for its moments"
             yield (
-                f"The prior's standard deviation is about {abs(prior.error):.0%} too "
-                f"{'wide' if prior.error > 0 else 'narrow'}. Use {advice}."
+                f"The prior's standard deviation is about {abs(error):.0%} too "
+                f"{'wide' if error > 0 else 'narrow'}{where}. Use {advice}."
             )
         if prior.loss > 0.02:
             yield f"The prior's low rank lacks about {prior.loss:.0%} of its variance."

@@ -5,14 +5,12 @@ import openturns as ot
 
 from sfem_learn.distributions import uniform
 from sfem_learn.estimators import InputSpace
+from sfem_learn.problems import sensitivity_problems
 
+ishigami = sensitivity_problems()["ishigami"].model
 ISHIGAMI_INPUTS = InputSpace([uniform(-np.pi, np.pi)] * 3).fit()
 
 MIXED_MARGINALS = [ot.Uniform(1, 3), ot.Normal(10, 2), ot.Beta(2, 5, 0, 1)]
-
-
-def ishigami(X):
-    return (1 + 0.1 * X[:, 2] ** 4) * np.sin(X[:, 0]) + 7 * np.sin(X[:, 1]) ** 2
 
 
 def design(inputs, n, seed=0):

@@ -159,17 +159,18 @@ def test_repeats_do_not_average_away_the_error_of_a_surrogate():
     assert_gaussian(found.samples_, (1 - variance) * y.mean(), variance)
 
 
-def test_many_sensors_do_not_either():
+@pytest.mark.parametrize("degree", [1, 2])
+def test_many_sensors_do_not_either(degree):
     prior = InputSpace({"a": normal(mean=0, std=1)}).fit()
 
     def model(X):
         return np.exp(0.3 * X) * np.linspace(1, 2, 40)
 
     X = prior.sample(40, random_state=0)
-    pce = PCERegressor(prior, 2, "ols").fit(X, model(X))
+    pce = PCERegressor(prior, degree, "ols").fit(X, model(X))
     for true in (-0.7, 0.8):
         samples = calibrate(pce, prior, 1e-4, model(np.array([[true]])), n_samples=500).samples_
-        assert abs(samples.mean() - true) < 2.5 * samples.std() < 0.3
+        assert abs(samples.mean() - true) < 2.5 * samples.std() < (0.3 if degree == 2 else 1)
 
 
 @pytest.mark.parametrize("wrapped", [False, True])
@@ -181,6 +182,20 @@ def test_leaving_the_runs_of_a_surrogate_is_flagged(wrapped):
     calibrate(pce, {"b": norm(), "a": norm()}, 0.1, [1], n_samples=500)
     with pytest.warns(UserWarning, match=r"posterior of \['(a|x0)'\] leaves the region"):
         calibrate(pce, {"b": norm(), "a": norm()}, 0.1, [3.8], n_samples=500)
+
+
+def test_measurements_and_noise_are_matched_by_name():
+    def model(X):
+        return pd.DataFrame(X, columns=["u", "v"])
+
+    noise, measured = pd.Series({"v": 0.1, "u": 0.01}), pd.DataFrame({"v": [0.8], "u": [-1.2]})
+    samples = calibrate(model, [norm()] * 2, noise, measured, n_samples=500).samples_
+    assert_allclose([samples.mean(0), samples.std(0)], [[-1.2, 0.8], [0.01, 0.1]], rtol=0.15)
+
+
+def test_one_unknown_noise_for_different_units_is_flagged():
+    with pytest.warns(UserWarning, match="different units"):
+        calibrate(lambda X: X * [1e-3, 1e6], [norm(1, 0.2)] * 2, None, [1e-3, 1e6], n_samples=100)
 
 
 def test_contradictions_are_flagged():

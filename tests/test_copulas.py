@@ -84,39 +84,6 @@ def test_students_far_tails_against_the_integral_of_its_density(z):
     assert abs(u) == pytest.approx(-special.ndtri(tail), abs=1e-8)
 
 
-@pytest.mark.parametrize(
-    "copula",
-    [
-        ot.ClaytonCopula(2.5),
-        ot.GumbelCopula(2.5),
-        ot.FrankCopula(6),
-        ot.FrankCopula(-6),
-        ot.IndependentCopula(3),
-        ot.NormalCopula(ot.CorrelationMatrix(MATRIX)),
-        ot.StudentCopula(4.5, ot.CorrelationMatrix(MATRIX)),
-    ],
-    ids=lambda copula: copula.getClassName(),
-)
-def test_maps_and_densities_agree_with_openturns(copula):
-    marginals = MARGINALS[: copula.getDimension()]
-    ours, theirs = (
-        CopulaTransformer(marginals, copula).fit(),
-        ot.JointDistribution(marginals, copula),
-    )
-    X = ours.sample(40, random_state=0)
-    V = np.column_stack([m.cdf(x) for m, x in zip(ours.marginals_, X.T, strict=True)])
-    expected = [copula.computeSequentialConditionalCDF(v) for v in V]
-    integrated = isinstance(copula, ot.StudentCopula)  # OpenTURNS is less exact; see the next test
-    assert_allclose(special.ndtr(ours.transform(X)), expected, 0, 1e-8 if integrated else 1e-14)
-    assert_allclose(ours.score_samples(X), np.ravel(theirs.computeLogPDF(X)), atol=1e-10)
-    assert_allclose(ours.copula_.logpdf(V), np.ravel(copula.computeLogPDF(V)), atol=1e-10)
-    assert_allclose(
-        ours.copula_.cdf(V[:3]),
-        np.ravel(copula.computeCDF(V[:3])),
-        atol=2e-5 if copula.getDimension() > 2 else 1e-14,
-    )
-
-
 def test_students_third_variable_by_the_conditional_law():
     x = stats.multivariate_t(shape=MATRIX, df=4.5, seed=0).rvs(40)
     inverse = np.linalg.inv(MATRIX[:2, :2])

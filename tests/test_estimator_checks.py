@@ -8,6 +8,7 @@ import skfem
 from scipy.stats import norm
 from sklearn.base import BaseEstimator
 from sklearn.gaussian_process.kernels import Matern
+from sklearn.linear_model import LinearRegression
 from sklearn.utils import estimator_checks
 
 from sfem_learn import estimators
@@ -62,6 +63,7 @@ REQUIRED = {
 QUICK = {
     "AdaptiveReliability": {"max_calls": 4},
     "BayesianCalibrator": {"noise": 10.0, "max_calls": 4224},
+    "MorrisAnalyzer": {"model": LinearRegression(), "n_samples": 2},
     "StatFEM": {"noise": 1.0, "rho": 1.0, "misfit": Matern(1.0, "fixed")},
     "StochasticGalerkin": {"degree": 1},
     "HybridReliability": {"surrogate": margin, "n_samples": 500},

@@ -1,10 +1,8 @@
 import numpy as np
-import openturns as ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from peers import MARGINALS, approximated, beam
 from scipy import integrate, optimize, stats
 from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
@@ -22,16 +20,6 @@ from sfem_learn.estimators import (
 from sfem_learn.problems import reliability_problems
 
 PLANE = [norm(), norm()]
-
-
-@pytest.mark.parametrize("correlation", [0, 0.3])
-def test_agrees_with_openturns(correlation):
-    nataf = NatafTransformer(MARGINALS, correlation).fit()
-    ours, theirs = FORM(beam, nataf).fit(), approximated(ot.FORM, nataf)
-    assert ours.converged_
-    assert ours.beta_ == pytest.approx(theirs.getHasoferReliabilityIndex(), rel=1e-8)
-    assert_allclose(ours.design_point_, theirs.getPhysicalSpaceDesignPoint(), rtol=1e-4)
-    assert_allclose(ours.importance_, theirs.getImportanceFactors(theirs.CLASSICAL), atol=1e-4)
 
 
 @given(beta=st.floats(-9, 9), size=st.integers(1, 30), exponent=st.integers(-12, 12))

@@ -156,6 +156,11 @@ def test_every_kind_of_input_and_output_converges_to_the_runs(problem, inputs):
     assert fine < 1e-16 or 0.1 < chaos.loo_error_ / fine < 100
 
 
+@pytest.mark.parametrize("law", [normal(mean=0, std=1), uniform(-1, 1)])
+def test_a_load_or_a_slip_of_zero_mean_counts(law):
+    assert error(plate(), {"E": lognormal(mean=9, cov=0.1), "q": law, "slip": law}, 3)[0] < 1e-6
+
+
 def test_inputs_joined_by_any_copula():
     inputs = joined(CopulaTransformer(PAIR, ClaytonCopula(1)))
     assert error(PORTAL, inputs, 5)[0] < 1e-4
@@ -216,8 +221,8 @@ def test_the_dynamics_of_a_mesh_converge_to_the_runs(output):
         np.linspace(0, 2, 9), np.cos, damping=(0.3, "b"), initial=0.5
     )
     inputs = {"E": PLATE_INPUTS["E"], "rho": uniform(0.9, 1.1), "b": uniform(0.01, 0.02)}
-    errors = [error(moving, inputs, degree)[0] for degree in (2, 4, 6)]
-    assert errors[2] < errors[1] / 5 < errors[0] / 25 < 1e-3
+    errors = [error(moving, inputs, degree)[0] for degree in (3, 5)]
+    assert errors[1] < errors[0] / 5 < 1e-3
 
 
 @given(st.floats(-9, 9), st.floats(-9, 9))

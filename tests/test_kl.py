@@ -3,7 +3,6 @@ import tracemalloc
 from functools import reduce
 
 import numpy as np
-import openturns as ot
 import pytest
 import skfem
 from hypothesis import given
@@ -199,29 +198,6 @@ def test_the_closed_form_is_not_used_where_it_does_not_hold():
     assert_allclose(eigenvalues(shape, kernel), eigenvalues(shape, kernel**1), rtol=1e-12)
     x = np.r_[np.linspace(0, 0.1, 60), 0.4, 0.7, 1]  # too few points for the modes on the right
     assert_allclose(eigenvalues(x, EXPONENTIAL, 9), eigenvalues(x, DISGUISED, 9), rtol=1e-12)
-
-
-@pytest.mark.parametrize(
-    ("ours", "theirs"),
-    [
-        (Matern([0.8, 0.3], nu=1.5), ot.MaternModel([0.8, 0.3], 1.5)),
-        (RBF(0.5), ot.SquaredExponential([0.5, 0.5])),
-        (SeparableExponential(0.7), ot.AbsoluteExponential([0.7, 0.7])),
-    ],
-    ids=["Matern", "squared exponential", "separable"],
-)
-def test_spectra_and_modes_agree_with_openturns_in_the_limit(ours, theirs):
-    def both(n):
-        mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1, n + 1), np.linspace(0, 0.7, n + 1))
-        algorithm = ot.KarhunenLoeveP1Algorithm(ot.Mesh(mesh.p.T, mesh.t.T.tolist()), theirs, 0.0)
-        algorithm.setNbModes(4)
-        algorithm.run()
-        kl, result = KLTransformer(mesh, ours, 4).fit(), algorithm.getResult()
-        first = np.ravel(result.getModesAsProcessSample()[0])
-        assert_allclose(kl.components_[0], np.abs(first), rtol=1 / n**2)
-        return np.array([kl.eigenvalues_, result.getEigenvalues()])
-
-    assert_allclose(*(4 * both(24) - both(12)) / 3, rtol=1e-3)
 
 
 def scattered(n, dim):

@@ -45,15 +45,6 @@ def test_rank_correlations_agree_with_openturns(kind):
     assert gaussian(MARGINALS[:2], 0.4, kind=kind) == pytest.approx(expected, abs=1e-14)
 
 
-def test_map_agrees_with_openturns():
-    marginals = [ot.LogNormal(0, 0.5), ot.Gumbel(1, 5), ot.Uniform(0, 2)]
-    nataf = NatafTransformer(marginals, CORRELATION).fit()
-    copula = ot.NormalCopula(ot.CorrelationMatrix(nataf.gaussian_correlation_.tolist()))
-    X = nataf.sample(50, random_state=0)
-    expected = ot.JointDistribution(marginals, copula).getIsoProbabilisticTransformation()(X)
-    assert_allclose(nataf.transform(X), expected, atol=1e-10)
-
-
 @pytest.mark.parametrize(
     ("size", "correlation", "message"),
     [

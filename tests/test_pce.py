@@ -1,15 +1,11 @@
 import numpy as np
-import openturns as ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from models import (
     ISHIGAMI_INPUTS,
-    MIXED_MARGINALS,
     design,
     ishigami,
-    mixed_runs,
-    openturns_least_squares,
 )
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -19,24 +15,6 @@ from sfem_learn.distributions import normal, truncated, uniform
 from sfem_learn.estimators import NatafTransformer, PCERegressor, SobolAnalyzer
 
 NORMAL = stats.norm()
-
-
-@pytest.mark.parametrize(("degree", "q_norm"), [(4, 1), (6, 0.6)])
-def test_least_squares_agrees_with_openturns(degree, q_norm):
-    X, y = mixed_runs()
-    pce = PCERegressor(MIXED_MARGINALS, degree, "ols", q_norm).fit(X, y)
-    result, expected = openturns_least_squares(X, y, degree, q_norm)
-    assert len(pce.coef_) == len(expected)
-    assert_allclose(pce.coef_, [expected[tuple(k)] for k in pce.multi_indices_], rtol=0, atol=1e-10)
-    assert_allclose(pce.predict(X), np.ravel(result.getMetaModel()(X)), rtol=1e-11)
-    moments = ot.FunctionalChaosRandomVector(result)
-    assert_allclose(
-        [pce.mean_, pce.variance_],
-        [moments.getMean()[0], moments.getCovariance()[0, 0]],
-        rtol=1e-11,
-    )
-    error = ot.FunctionalChaosValidation(result).computeMeanSquaredError()[0]
-    assert pce.loo_error_ * y.var() == pytest.approx(error, rel=1e-8)
 
 
 @pytest.mark.parametrize(("solver", "n"), [("ols", 20), ("omp", 10)])

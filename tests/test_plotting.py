@@ -5,12 +5,24 @@ import skfem
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from sfem_learn.estimators import FORM, AdaptiveReliability, MonteCarlo, SobolAnalyzer
+from sfem_learn.estimators import (
+    FORM,
+    AdaptiveReliability,
+    MonteCarlo,
+    MorrisAnalyzer,
+    ShapleyAnalyzer,
+    SobolAnalyzer,
+)
 from sfem_learn.plotting import (
     ConvergenceDisplay,
     FieldDisplay,
     ImportanceDisplay,
+    IndexHistoryDisplay,
+    IndexMapDisplay,
+    InteractionDisplay,
     LimitStateDisplay,
+    MainEffectDisplay,
+    MorrisDisplay,
     SobolDisplay,
 )
 
@@ -78,3 +90,31 @@ def test_many_importance_factors_are_merged():
         ConvergenceDisplay.from_estimator(form)
     with pytest.raises(ValueError, match="two random variables"):
         LimitStateDisplay.from_estimator(form)
+
+
+def test_the_displays_of_a_field_of_indices():
+    mesh, inputs = skfem.MeshTri().refined(1), {"a": norm(), "$b": norm()}
+    X, x = np.random.default_rng(0).standard_normal((40, 2)), mesh.p[0]
+    sobol = SobolAnalyzer(inputs=inputs).fit(
+        X, np.outer(X[:, 0], x) + np.outer(X.prod(axis=1), x**2)
+    )
+    maps = IndexMapDisplay.from_estimator(sobol, mesh, kind="first")
+    np.testing.assert_allclose(maps.indices[:, 0], np.where(x > 0, 1 / (1 + x**2), np.nan))
+    assert [ax.get_title() for ax in maps.axes_] == list(inputs)
+    history = IndexHistoryDisplay.from_estimator(sobol, np.arange(9))
+    np.testing.assert_array_equal(history.ax_.lines[1].get_ydata(), sobol.total_order_[:, 1])
+    matrix = InteractionDisplay.from_estimator(sobol, output=int(x.argmax()))
+    assert matrix.ax_.texts[0].get_text() == "0.500"
+    effects = MainEffectDisplay.from_estimator(sobol, output=int(x.argmax()))
+    np.testing.assert_allclose(*effects.curves["a"], atol=1e-9)
+    for display in (maps, history, matrix, effects):
+        display.figure_.canvas.draw()
+    with pytest.raises(ValueError, match="there are 9 outputs"):
+        SobolDisplay.from_estimator(sobol, output=9)
+
+
+def test_the_displays_of_shapley_and_morris():
+    shapley = ShapleyAnalyzer(np.ravel, [norm()], n_samples=128).fit()
+    assert len(SobolDisplay.from_estimator(shapley).ax_.patches) == 3
+    morris = MorrisAnalyzer(lambda X: X[:, 1], [norm()] * 3).fit()
+    assert [text.get_text() for text in MorrisDisplay.from_estimator(morris).ax_.texts] == ["x1"]

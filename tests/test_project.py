@@ -48,6 +48,7 @@ def test_every_public_name_has_an_example_that_runs(item):
         "docs/sensitivity.md",
         "docs/reliability.md",
         "docs/intrusive.md",
+        "docs/openturns.md",
         "docs/measurements.md",
     ],
 )

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-import openturns as ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import MIXED_MARGINALS, relative_error
+from models import relative_error
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.gaussian_process.kernels import RBF
@@ -47,26 +46,6 @@ def test_a_long_gauss_rule():
     assert X.shape == (129, 1)
     assert weights.min() > 0
     assert weights @ X[:, 0] ** 200 == pytest.approx(1 / 201, rel=1e-12)
-
-
-def test_the_tensor_rule_and_its_coefficients_are_openturns():
-    inputs, law = InputSpace(MIXED_MARGINALS).fit(), ot.JointDistribution(MIXED_MARGINALS)
-    nodes, expected = ot.GaussProductExperiment(law, [5] * 3).generateWithWeights()
-    X, weights = inputs.quadrature(4)
-    ours, theirs = (np.lexsort(np.round(points, 8).T) for points in (X, np.array(nodes)))
-    assert_allclose(X[ours], np.array(nodes)[theirs], rtol=1e-12)
-    assert_allclose(weights[ours], np.array(expected)[theirs], rtol=1e-11)
-
-    y, order = growth(np.array(nodes) / 3), ot.LinearEnumerateFunction(3)
-    families = [ot.LegendreFactory(), ot.HermiteFactory(), ot.JacobiFactory(2, 5)]
-    basis = ot.OrthogonalProductPolynomialFactory(families, order)
-    algorithm = ot.IntegrationExpansion(nodes, expected, y[:, None], law, basis, 35)
-    algorithm.run()
-    coefficients = np.ravel(algorithm.getResult().getCoefficients())
-    pce = projected(inputs, np.array(nodes), y, 4)
-    assert_allclose(
-        pce.coef_, coefficients[[order.inverse(k) for k in pce.multi_indices_.tolist()]], atol=1e-12
-    )
 
 
 @POLYNOMIAL

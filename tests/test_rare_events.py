@@ -1,9 +1,7 @@
 """Importance sampling and subset simulation."""
 
 import numpy as np
-import openturns as ot
 import pytest
-from peers import MARGINALS, beam, beam_event
 from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 
@@ -23,23 +21,6 @@ def test_no_bias_and_an_honest_error(method, name):
     assert abs(ratios.mean() - 1) < 3 * ratios.std() / 10
     assert np.mean([fit.cov_ for fit in fits]) == pytest.approx(ratios.std(), rel=0.25)
     assert sum(fit.pf_interval_[0] < problem.pf < fit.pf_interval_[1] for fit in fits) >= 88
-
-
-def test_subset_simulation_agrees_with_openturns():
-    ours, theirs = [], []
-    for seed in range(20):
-        ot.RandomGenerator.SetSeed(seed)
-        algorithm = ot.SubsetSampling(beam_event(ot.JointDistribution(MARGINALS)))
-        algorithm.setMaximumOuterSampling(5)
-        algorithm.setBlockSize(1000)
-        algorithm.run()
-        theirs.append(
-            [algorithm.getResult().getProbabilityEstimate(), *algorithm.getThresholdPerStep()[:2]]
-        )
-        fit = SubsetSimulation(beam, MARGINALS, random_state=seed).fit()
-        ours.append([fit.pf_, *fit.thresholds_[:2]])
-    error = np.hypot(np.std(ours, axis=0), np.std(theirs, axis=0)) / 20**0.5
-    assert (np.abs(np.mean(ours, axis=0) - np.mean(theirs, axis=0)) < 3 * error).all()
 
 
 @pytest.mark.parametrize("method", [ImportanceSampling, SubsetSimulation])

@@ -152,3 +152,36 @@ SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)], [(0, 1), (1, 2), (2, 3), (3, 0)]
 def test_what_is_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def portal(area=1e-2, **options):
+    nodes, members = [(0, 0), (0, 4), (6, 4), (6, 0)], [(0, 1), (1, 2), (2, 3)]
+    return Frame(nodes, members, 2e11, area, 1e-5, fixed={(0, 3): (0, 0, 0)}, **options)
+
+
+def test_a_sudden_load_needs_mass_where_it_acts():
+    moment = portal(distributed={1: (0, -1e4)}, mass={(1, 2): 3000}).forces(1, "M")
+    times = np.linspace(0, 5, 1001)
+    with pytest.raises(ValueError, match="where there is no mass"):
+        moment.transient(times).solve()
+    ramp = moment.transient(times, np.minimum(times, 1), damping=(20, 0))
+    assert_allclose(ramp.solve()[-2:], moment.solve(), rtol=1e-6)
+
+
+def test_round_off_from_rigid_members_is_refused():
+    assert portal(1e2, force={1: (1e3, 0, 0)}).reactions().solve()[::3].sum() == pytest.approx(
+        -1e3, 1e-4
+    )
+    with pytest.raises(ValueError, match=r"round-off|working precision"):
+        portal(1e8, force={1: (1e3, 0, 0)}).solve()
+
+
+def test_values_follow_the_order_of_their_members():
+    def stresses(area):
+        nodes, members = [(0, 0), (8, 0), (4, 3)], [(0, 2), (1, 2), (0, 1)]
+        fixed = {0: (0, 0), 1: (None, 0)}
+        return Truss(nodes, members, 1, area, fixed=fixed, force={2: (0, -6)}).stress()
+
+    assert_allclose(stresses({(2, 0): [1, 4], 1: 1}).solve(), [-1.25, -5, 4])
+    with pytest.raises(ValueError, match="rising order"):
+        stresses({(2, 0): "A", 1: 1}).solve({"A": [1, 4]})

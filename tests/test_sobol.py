@@ -1,10 +1,9 @@
 import numpy as np
-import openturns as ot
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import ISHIGAMI_INPUTS, MIXED_MARGINALS, ishigami, mixed_runs, openturns_least_squares
+from models import ISHIGAMI_INPUTS, ishigami
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 from sklearn.gaussian_process.kernels import Matern
@@ -22,22 +21,6 @@ from sfem_learn.estimators import (
 def analyse(inputs, model, n=60, degree="auto", **options):
     X = InputSpace(inputs).fit().sample(n, random_state=0)
     return SobolAnalyzer(PCERegressor(inputs, degree).fit(X, model(X)), **options).fit()
-
-
-def test_indices_agree_with_openturns():
-    X, y = mixed_runs()
-    pce = PCERegressor(MIXED_MARGINALS, 4, "ols").fit(X, y)
-    theirs = ot.FunctionalChaosSobolIndices(openturns_least_squares(X, y, 4)[0])
-    ours = SobolAnalyzer(pce).fit()
-    assert_allclose(ours.first_order_, [theirs.getSobolIndex(j) for j in range(3)], atol=1e-11)
-    assert_allclose(ours.total_order_, [theirs.getSobolTotalIndex(j) for j in range(3)], atol=1e-11)
-    assert ours.second_order_[2, 0] == pytest.approx(theirs.getSobolIndex([0, 2]), abs=1e-11)
-    grouped = SobolAnalyzer(pce, groups={"ends": [0, "x2"]}).fit()
-    assert list(grouped.input_names_) == ["ends", "x1"]
-    assert grouped.first_order_[0] == pytest.approx(theirs.getSobolGroupedIndex([0, 2]), abs=1e-11)
-    assert grouped.total_order_[0] == pytest.approx(
-        theirs.getSobolGroupedTotalIndex([0, 2]), abs=1e-11
-    )
 
 
 def test_ishigami():
@@ -133,5 +116,7 @@ def test_bad_groups(groups, message):
 def test_models_that_cannot_be_read():
     with pytest.raises(ValueError, match="fitted PCERegressor"):
         SobolAnalyzer(PCERegressor()).fit()
-    with pytest.raises(TypeError, match="must be a PCERegressor"):
-        SobolAnalyzer(ishigami, ISHIGAMI_INPUTS).fit()
+    with pytest.raises(ValueError, match="give inputs"):
+        SobolAnalyzer(ishigami).fit()
+    with pytest.raises(ValueError, match="cannot be fitted to runs"):
+        SobolAnalyzer(ishigami).fit(np.ones((9, 3)), np.ones(9))

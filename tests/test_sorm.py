@@ -1,15 +1,13 @@
 import numpy as np
-import openturns as ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from peers import MARGINALS, approximated, beam
 from scipy import stats
 from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 
-from sfem_learn.estimators import FORM, SORM, NatafTransformer
+from sfem_learn.estimators import FORM, SORM
 from sfem_learn.problems import reliability_problems
 
 PLANE = [norm(), norm()]
@@ -17,16 +15,6 @@ PLANE = [norm(), norm()]
 
 def parabola(X):
     return 3 - X[:, 1] + 0.1 * X[:, 0] ** 2
-
-
-@pytest.mark.parametrize("correlation", [0, 0.3])
-def test_agrees_with_openturns(correlation):
-    nataf = NatafTransformer(MARGINALS, correlation).fit()
-    ours, theirs = SORM(beam, nataf).fit(), approximated(ot.SORM, nataf)
-    for name in ("Breitung", "Hohenbichler", "Tvedt"):
-        expected = getattr(theirs, f"getEventProbability{name}")()
-        assert getattr(ours, f"pf_{name.lower()}_") == pytest.approx(expected, rel=1e-3)
-    assert_allclose(np.sort([0, *ours.curvatures_]), theirs.getSortedCurvatures(), atol=2e-4)
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])

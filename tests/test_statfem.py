@@ -12,7 +12,7 @@ from structures import at, box, bridge
 
 from sfem_learn.distributions import beta, gumbel, lognormal, normal, uniform
 from sfem_learn.estimators import ForwardModel, InputSpace, KLTransformer, NatafTransformer, StatFEM
-from sfem_learn.fe import Elasticity, Poisson
+from sfem_learn.fe import Elasticity, Poisson, Truss
 from sfem_learn.inference import wasserstein_gaussians, wasserstein_samples
 from sfem_learn.problems import reliability_problems
 
@@ -143,6 +143,27 @@ def test_a_poor_prior_is_flagged():
         StatFEM(BAR, UNIFORM, order=1).fit()
     with pytest.warns(UserWarning, match="too narrow"):
         StatFEM(BAR, {"k": lognormal(mean=1, cov=0.8)}).fit()
+
+
+def test_a_soft_part_does_not_hide_the_error_of_a_stiff_one():
+    fixed = {0: (0, 0), (1, 2): (None, 0)}
+    chain = Truss(
+        [(0, 0), (1, 0), (2, 0)], [(0, 1), (1, 2)], ["a", "b"], 1, fixed=fixed, force={2: (1, 0)}
+    )
+    with pytest.warns(UserWarning, match="too narrow at some outputs"):
+        StatFEM(chain, {"a": lognormal(mean=1000, cov=0.9), "b": SOFT}).fit()
+
+
+def test_a_source_that_follows_the_coefficient_leaves_no_variance():
+    assert StatFEM(Poisson(MESH, "k", "k"), {"k": SOFT}).fit().variance_.max() < 1e-20
+
+
+def test_repeats_that_agree_are_not_taken_as_exact():
+    points = np.linspace(0.1, 0.9, 7)
+    rounded = np.round(points * (1 - points) / 2, 2)
+    fem = StatFEM(BAR, UNIFORM).fit(points, np.tile(rounded[:, None], 3))
+    mean, std = fem.predict(points, return_std=True)
+    assert np.all(np.abs(mean - points * (1 - points) / 2) < 3 * std)
 
 
 def test_one_reading_of_one_state():

@@ -69,5 +69,6 @@ def _too_many(d: int) -> ValueError:
     return ValueError(
         f"A coefficient depends on {d} variables together, which is too many at this degree and "
         "size. Only a field that the coefficient is proportional to, such as Young's modulus, "
-        "can have many. Lower degree or n_components, or use PCERegressor."
+        "can have many, and not after calibration. Lower degree or n_components, or use "
+        "PCERegressor."
     )

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._arrays import Floats, Ints
 from ._band import Band
+from ._faults import check_round_off
 from ._frontal import Frontal
 from ._pattern import Pattern
 
@@ -18,9 +19,14 @@ MAX_FACTOR_ENTRIES = 10**9  # 8 GB
 
 
 class Cholesky:
-    """Orders the ``free`` unknowns once, by their ``(dim, n_dofs)`` places."""
+    """Orders the ``free`` unknowns once, by their ``(dim, n_dofs)`` places.
 
-    def __init__(self, pattern: Pattern, free: Ints, points: Floats) -> None:
+    If ``checked``, it measures the round-off of each factorisation. Pivots do not show it all, and
+    very stiff or very many beams can cost every digit.
+    """
+
+    def __init__(self, pattern: Pattern, free: Ints, points: Floats, checked: bool = False) -> None:
+        self._pattern = pattern if checked else None
         position = np.full(pattern.n_dofs, -1)
         position[free] = np.arange(len(free))
         i, j = position[pattern.rows], position[pattern.columns]
@@ -55,6 +61,12 @@ class Cholesky:
             solution[:, self.free] = inner(loads[:, self.free])
             return solution
 
+        if (pattern := self._pattern) is not None:
+            diagonal = entries[:, pattern.diagonal(np.arange(pattern.n_dofs))]
+            roots = np.sqrt(diagonal)
+            z = solve((roots * np.random.default_rng(0).uniform(size=pattern.n_dofs))[..., None])
+            gap = solve(pattern.multiply(entries, z[..., 0])[..., None]) - z
+            check_round_off(*(np.linalg.norm(roots * own[..., 0], axis=1) for own in (gap, z)))
         return solve
 
 

@@ -20,6 +20,14 @@ def check_pivots(failed: int, roots: Floats, diagonal: Floats) -> None:
         )
 
 
+def check_round_off(errors: Floats, sizes: Floats) -> None:
+    if not (errors <= 1e-4 * sizes).all():
+        raise RunFault(
+            "round-off spoils the solution's fourth digit: some members are far stiffer or shorter "
+            "than the structure. Make rigid members softer, or use fewer divisions"
+        )
+
+
 def out_of_range(label: str, value: float, low: float, high: float) -> str:
     allowed = "positive" if (low, high) == (0, np.inf) else f"above {low:g} and below {high:g}"
     allowed = "at least 0" if -1e-300 < low < 0 else allowed

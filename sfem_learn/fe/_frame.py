@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .._arrays import Floats, Ints
 from .._checks import check_choice, check_count
+from .._warn import warn
 from ._affine import Layout, summed
 from ._beam import integral, turns
 from ._outputs import Recovered, Strains
@@ -49,7 +50,7 @@ class Frame(Skeleton):
         As for ``Truss``.
     divisions : int, default=8
         The elements of each member. Static results are exact with 1. With 8, a member's first
-        frequency and buckling load are within 0.06 %.
+        frequency is within 0.06 %, as is its buckling load under a constant axial force.
     at : nodes, optional
         Where the unknowns are output; by default all.
     direction : array-like, optional
@@ -120,7 +121,8 @@ class Frame(Skeleton):
 
         They act on a cut's face toward the second node, in the member's axes. So ``N > 0`` is
         tension, and a beam drawn from left to right sags where ``M > 0``. For a section within a
-        span, put a node there.
+        span, put a node there. In time, they lack the inertia of the end elements themselves, which
+        is about 2 % of a vibrating member's shear with eight divisions.
 
         Parameters
         ----------
@@ -138,6 +140,11 @@ class Frame(Skeleton):
 
     def _section_forces(self, layout: Layout, members: Ints, picked: Ints) -> Recovered:
         m, k = self._per_node, self._divisions
+        if self._kind == "transient" and self._density is not None and k < 8:
+            warn(
+                f"With divisions={k}, section forces lack the inertia of 1/{k} of each member. "
+                "Raise it, unless the members are short parts of a span."
+            )
         elements, end = (
             np.ravel(k * members[:, None] + np.array([0, k - 1])),
             np.tile([0, 1], len(members)),

@@ -58,6 +58,7 @@ class LinearProblem(Problem):
     _sites: Sites
     _output: Callable[[Any, Layout], Output]
     _shape: tuple[int, ...]
+    _checks_round_off = False
 
     def __init__(self) -> None:
         self._materials: list[Property] = []
@@ -111,7 +112,9 @@ class LinearProblem(Problem):
         offset, matrices = np.concatenate([p.offset for p in parts]), [p.matrix for p in parts]
         prescribed = Affine(offset, sparse.vstack(matrices, format="csr"))[first]
         free = np.setdiff1d(np.arange(self._n_dofs), fixed)
-        cholesky = Cholesky(pattern, free, np.repeat(self._points, self._per_node, axis=1))
+        cholesky = Cholesky(
+            pattern, free, np.repeat(self._points, self._per_node, axis=1), self._checks_round_off
+        )
         return System(pattern, stiffness, loads, fixed, prescribed, cholesky)
 
     def _operator(

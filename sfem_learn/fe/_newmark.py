@@ -50,8 +50,21 @@ class Newmark(Analysis):
                 "A transient problem needs supports that stay at 0. Give ground motion as the "
                 "loads of its inertia."
             )
+        if self.history[0] != self.initial and self._loads_no_mass():
+            raise ValueError(
+                "The loads start suddenly, and some act where there is no mass, such as on a "
+                "rotation. The response there would alternate from step to step. Give a density, "
+                "or let history start at the value of initial."
+            )
         self.size = len(self.history) * self.output.size
         self.row_size = max(self.size, -(-CHUNK_ENTRIES // self.system.cholesky.stack))
+
+    def _loads_no_mass(self) -> bool:
+        system, free = self.system, self.system.cholesky.free
+        x = np.random.default_rng(0).uniform(1, 2, (1, system.loads.matrix.shape[1]))
+        mass = total([part(x) for part in self.mass])[0, system.pattern.diagonal(free)]
+        loads = np.abs(system.loads(x)[0])
+        return bool((loads[free][mass == 0] > 1e-12 * loads.max()).any())
 
     @property
     def reads_forces(self) -> bool:

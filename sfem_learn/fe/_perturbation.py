@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Floats, row_chunks
 from .._low_rank import LowRank
@@ -23,15 +24,25 @@ _STEP = 1e-4
 class Prior:
     """A mean and a covariance ``factor.T @ factor`` of all the unknowns.
 
-    ``loss`` is about the share of the variance that the low rank lacks. ``error`` is the relative
-    error of the standard deviation, as some runs show it, and ``faults`` are those that failed.
+    ``loss`` is about the share of the variance that the low rank lacks. ``true`` holds some runs,
+    ``linear`` what this law makes of the same inputs, and ``faults`` are the runs that failed.
     """
 
     mean: Floats
     factor: Floats
     loss: float
-    error: float
+    true: Floats
+    linear: Floats
     faults: list[str]
+
+    def errors(self, output: sparse.csr_array) -> tuple[float, Floats]:
+        """Return the relative error of some outputs' standard deviation: together, and of each."""
+        if len(self.true) < 2:
+            return np.nan, np.zeros(output.shape[0])
+        true, linear = ((output @ own.T).std(axis=1) for own in (self.true, self.linear))
+        floor = 1e-9 * np.abs(output @ self.mean).max() + 1e-5 * true.max() + 1e-300
+        whole = (np.linalg.norm(linear) + floor) / (np.linalg.norm(true) + floor)
+        return float(whole - 1), (linear + floor) / (true + floor) - 1
 
 
 class Perturbation:
@@ -39,7 +50,8 @@ class Perturbation:
 
         δu = K̄⁻¹ (δf - δK ū) - K̄⁻¹ δK K̄⁻¹ δf.
 
-    Order 1 linearises the inputs in their normal variables too, and keeps ``ū`` as the mean.
+    The last term is kept for loads that are independent of the stiffness. Order 1 linearises
+    the inputs in their normal variables too, and keeps ``ū`` as the mean.
     """
 
     def __init__(self, ensemble: Ensemble, law: JointLaw, order: int) -> None:
@@ -56,6 +68,14 @@ class Perturbation:
         self._entries = system.stiffness(self._x[None])
         self._solver = system.cholesky.for_many_loads().factorise(self._entries)
         self._u = system.solve(self._x[None], self._entries, self._solver)
+        self._stiffening = np.zeros(law.n_features, dtype=bool)
+        read = np.concatenate(
+            [own.matrix.indices for own in system.stiffness.coefficients.materials]
+        )
+        for leaf in law.leaves():
+            self._stiffening[leaf.columns] = np.isin(
+                read, np.arange(law.n_features)[leaf.columns]
+            ).any()
         self._most = max(_FACTOR_ENTRIES // n, 100)
 
     def prior(self) -> Prior:
@@ -75,7 +95,7 @@ class Perturbation:
             by_loads, by_stiffness = self._responses(dX, first)
             found.add(change := by_loads + by_stiffness)
             strengths.append(strength)
-            if by_loads.any():
+            if by_loads.any() and not (dX * self._stiffening).any():
                 loaded.add(by_loads)
             if self._order == 2 and strength.any():
                 bias -= self._system.pattern.multiply(first, change).sum(axis=0)
@@ -138,27 +158,24 @@ class Perturbation:
                 waiting.clear()
         return float(sizes[sizes <= least].sum())
 
-    def _check(self, modes: list[tuple[Block, Floats]]) -> tuple[float, list[str]]:
-        """Compare runs with ``δu`` for the same inputs, so that most sampling error cancels."""
+    def _check(self, modes: list[tuple[Block, Floats]]) -> tuple[Floats, Floats, list[str]]:
+        """Return runs, and ``δu`` for the same inputs, so that most sampling error cancels."""
         n = 2 ** int(np.clip(np.log2(2e6 / max(self._entries.size, len(self._x))), 5, 11))
         U = normal_design(n, self._law.n_components, "sobol", np.random.default_rng(0))
         X = self._law.from_normal(U)
         dX = X - self._x
         if self._order == 1:
             dX = np.hstack([U[:, leaf.components] @ own for leaf, own in modes])
-        faults, true, linear = self._faults(X), [], []
+        faults, true, linear = self._faults(X), [self._u[:0]], [self._u[:0]]
         good = np.delete(np.arange(len(X)), list(faults))
         for row in (good[rows] for rows in row_chunks(len(good), self._entries.size)):
             dK = self._changes(dX[row])[0]
             by_loads, by_stiffness = self._responses(dX[row], dK)
-            coupled = self._solve(self._system.pattern.multiply(dK, by_loads))
+            apart = self._responses(dX[row] * ~self._stiffening, 0 * dK)[0]
+            coupled = self._solve(self._system.pattern.multiply(dK, apart))
             linear.append(by_loads + by_stiffness - coupled)
             true.append(self._system.solve(X[row], self._system.entries(X[row])))
-        if len(good) < 2:
-            return np.nan, [*faults.values()]
-        spreads = [np.sqrt(np.vstack(own).var(axis=0).sum()) for own in (linear, true)]
-        constant = spreads[1] <= 1e-11 * np.linalg.norm(self._u)
-        return 0.0 if constant else float(spreads[0] / spreads[1] - 1), [*faults.values()]
+        return np.vstack(true), np.vstack(linear), [*faults.values()]
 
     def _faults(self, X: Floats) -> dict[int, str]:
         return {row: why for own in self._materials for row, why in own.faults(X).items()}

@@ -77,7 +77,7 @@ class _Mixing:
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         diagonal = matrix.diagonal()
-        self._is_scalar = matrix.nnz <= len(diagonal) and not np.ptp(diagonal)
+        self._is_scalar = matrix.nnz == np.count_nonzero(diagonal) and not np.ptp(diagonal)
         self._first, self._matrix, self._blocks = diagonal[0], matrix, dict[tuple[int, int], Any]()
 
     def __call__(self, U: Floats, width: int) -> Floats:

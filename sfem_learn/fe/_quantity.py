@@ -43,6 +43,7 @@ class Quantity:
         self.label, self.sites, n = label, sites, sites.shape[0]
         self.values, self.is_fixed = np.zeros((n, 1)), np.zeros(n, dtype=bool)
         self._named: dict[str, Bools] = {}
+        self._unordered: dict[str, str] = {}
         if isinstance(value, list | tuple) and any(isinstance(item, str) for item in value):
             if len(value) != n:
                 raise ValueError(f"{label} has {len(value)} items, for {n} {sites.noun}.")
@@ -50,7 +51,13 @@ class Quantity:
         if not isinstance(value, Mapping):
             self._assign(value, label, np.ones(n, dtype=bool))
         for own, key, part in labelled(value, label) if isinstance(value, Mapping) else ():
-            self._assign(part, own, sites.region(key, own))
+            region = sites.region(key, own)
+            several = isinstance(key, tuple | range) and (np.diff(key) < 0).any()
+            if several and isinstance(part, str):
+                self._unordered[part] = own
+            elif several and np.shape(part) == (len(key),):
+                part = np.asarray(part)[np.argsort(key)]
+            self._assign(part, own, region)
 
     @property
     def names(self) -> list[str]:
@@ -70,6 +77,11 @@ class Quantity:
         for name in self.names:
             label = f"{self.label} = {name!r}" if name else self.label
             entry, region = layout.entries[name], self._named[name]
+            if name in self._unordered and len(entry.columns) > 1:
+                raise ValueError(
+                    f"{self._unordered[name]} takes the values of {name!r} in rising order of the "
+                    "members, so list these in that order."
+                )
             matrix = self.sites.sampling(entry, region, layout.n_features, label)
             part = Affine(np.zeros(matrix.shape[0]), matrix)
             size = max(len(part.offset), len(found.offset))

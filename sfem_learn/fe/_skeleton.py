@@ -18,6 +18,8 @@ from ._structure import Structure
 class Skeleton(Structure):
     """Each member is ``divisions`` elements. The nodes that these add follow the user's."""
 
+    _checks_round_off = True
+
     def _lay_out(
         self, nodes: ArrayLike, members: ArrayLike, rotations: bool, divisions: int
     ) -> None:

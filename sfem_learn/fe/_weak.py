@@ -104,6 +104,10 @@ class WeakForm(Problem):
     def _names(self) -> list[str]:
         return self._inputs
 
+    def _identity(self) -> Any:
+        """The forms are evaluated in every run, so what they read may have changed since."""
+        return [self._recipe, [form for side in self._terms for form, _ in side]]
+
     def _extent(self) -> str:
         return f"{self._basis.N} unknowns"
 

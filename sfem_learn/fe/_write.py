@@ -106,9 +106,8 @@ def _arrays(fields: Mapping[str, Any]) -> Iterator[tuple[str, Floats]]:
 def _placed(name: str, values: Floats, counts: Mapping[str, int]) -> tuple[str, Floats]:
     """Return where the values stand, and a row for each place."""
     size = len(values) if values.ndim in (1, 2) else -1
-    fitting = [key for key, count in counts.items() if size == count]
-    if not fitting and values.ndim == 1:
-        fitting = [key for key, n in counts.items() if size in (2 * n, 3 * n, 6 * n)]
+    widths = (1, 2, 3, 6) if values.ndim == 1 else (1,)
+    fitting = [key for key, count in counts.items() if size in [k * count for k in widths]]
     if len(fitting) != 1:
         told = " and ".join(f"{count} {key}" for key, count in counts.items())
         advice = "Say which with location." if fitting else "Give 1, 2, 3 or 6 values for each."

@@ -66,7 +66,12 @@ def error_correlation(pieces: Pieces) -> Floats:
     """
     terms = np.vstack([series.coefficients[1:] for series in pieces.series])
     sizes = np.linalg.norm(terms / np.where(pieces.variance > 0, pieces.variance, 1) ** 0.5, axis=1)
-    terms = terms[np.argsort(-sizes)[len(pieces.germ.variables) :]]
-    products, n = terms.T @ terms, pieces.n_outputs
+    smaller = terms[np.argsort(-sizes)[len(pieces.germ.variables) :]]
+    return alike(smaller if smaller.any() else terms)
+
+
+def alike(patterns: Floats) -> Floats:
+    """Return the correlation of outputs under random sums of these rows, short of 1."""
+    products, n = patterns.T @ patterns, patterns.shape[1]
     norms = np.where(np.diag(products) > 0, np.diag(products), 1) ** 0.5
     return np.where(np.eye(n), 1, 0.95 * products / np.outer(norms, norms))

@@ -1,4 +1,4 @@
-"""Sobol' indices as bars."""
+"""Shares of the variance as bars, and their interactions as a matrix."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -7,16 +7,22 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
+
+from ._fitted import shares
 
 
 class SobolDisplay:
-    """First-order and total indices, side by side for each input.
+    """First-order and total indices with their intervals, side by side for each input.
 
     Parameters
     ----------
-    first_order, total_order : array-like of shape (n_inputs,)
+    first_order : array-like of shape (n_inputs,)
+    total_order : array-like of shape (n_inputs,) or None
     input_names : sequence of str
+    effects : array-like of shape (n_inputs,), optional
+        Shapley's, which stand between the two.
+    intervals : array-like of shape (n_kinds, n_inputs, 2), optional
+        For each of these that is given, from left to right.
 
     Attributes
     ----------
@@ -31,36 +37,121 @@ class SobolDisplay:
     """
 
     def __init__(
-        self, first_order: ArrayLike, total_order: ArrayLike, input_names: Sequence[str]
+        self,
+        first_order: ArrayLike,
+        total_order: ArrayLike | None,
+        input_names: Sequence[str],
+        *,
+        effects: ArrayLike | None = None,
+        intervals: ArrayLike | None = None,
     ) -> None:
-        self.first_order, self.total_order = np.asarray(first_order), np.asarray(total_order)
-        self.input_names = list(input_names)
-        if not self.first_order.shape == self.total_order.shape == (len(self.input_names),):
-            raise ValueError(
-                f"The indices have shapes {self.first_order.shape} and {self.total_order.shape} "
-                f"for {len(self.input_names)} inputs. Of several outputs, pass one row."
-            )
+        self.first_order, self.total_order, self.effects = first_order, total_order, effects
+        self.input_names, self.intervals = list(input_names), intervals
+        for values in self._bars().values():
+            if values.shape != (len(self.input_names),):
+                raise ValueError(
+                    f"The indices have shape {values.shape} for {len(self.input_names)} inputs. Of "
+                    "several outputs, pass one row."
+                )
 
     @classmethod
-    def from_estimator(cls, analyzer: Any, *, ax: Axes | None = None) -> Self:
-        """Draw the indices of a fitted ``SobolAnalyzer`` with one output."""
-        check_is_fitted(analyzer)
-        return cls(analyzer.first_order_, analyzer.total_order_, analyzer.input_names_).plot(ax)
+    def from_estimator(
+        cls, analyzer: Any, *, output: int | None = None, ax: Axes | None = None
+    ) -> Self:
+        """Draw a fitted ``SobolAnalyzer`` or ``ShapleyAnalyzer``: one output, or the aggregate."""
+        names = {"first": "first_order_", "shapley": "effects_", "total": "total_order_"}
+        found = {
+            kind: shares(analyzer, kind, output)
+            for kind, name in names.items()
+            if kind == "first" or hasattr(analyzer, name)
+        }
+        first, effects, total = (found.get(kind, (None,))[0] for kind in names)
+        intervals = [interval for _, interval in found.values()]
+        assert first is not None
+        return cls(first, total, analyzer.input_names_, effects=effects, intervals=intervals).plot(
+            ax
+        )
 
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw on ``ax``, or on a new figure."""
-        self.ax_ = plt.subplots()[1] if ax is None else ax
-        self.figure_ = self.ax_.figure
-        places = np.arange(len(self.input_names))
-        for shift, indices, label in (
-            (-0.2, self.first_order, "first order"),
-            (0.2, self.total_order, "total"),
-        ):
-            bars = self.ax_.bar(places + shift, indices, width=0.4, label=label)
-            if len(places) <= 6:
-                self.ax_.bar_label(bars, fmt="%.2f")
+        self.ax_ = plt.subplots(layout="constrained")[1] if ax is None else ax
+        self.figure_, bars = self.ax_.figure, self._bars()
+        places, width = np.arange(len(self.input_names)), 0.8 / len(bars)
+        for k, (label, values) in enumerate(bars.items()):
+            errors = None
+            if self.intervals is not None:
+                errors = np.abs(np.asarray(self.intervals)[k].T - values)
+            shift = (k + 0.5) * width - 0.4
+            drawn = self.ax_.bar(places + shift, values, width, yerr=errors, label=label)
+            if len(places) * len(bars) <= 12:
+                self.ax_.bar_label(drawn, fmt="{:z.2f}")
         rotation = 0 if len(places) <= 6 else 90
         self.ax_.set_xticks(places, self.input_names, rotation=rotation, parse_math=False)
-        self.ax_.set(ylabel="share of the variance", ylim=(0, 1.08))
+        self.ax_.margins(y=0.15)
+        self.ax_.set(ylabel="share of the variance", ylim=(0, None))
         self.ax_.legend()
+        return self
+
+    def _bars(self) -> dict[str, np.ndarray]:
+        given = {
+            "first order": self.first_order,
+            "Shapley": self.effects,
+            "total": self.total_order,
+        }
+        return {label: np.asarray(own) for label, own in given.items() if own is not None}
+
+
+class InteractionDisplay:
+    """Second-order indices, as the lower triangle of a matrix.
+
+    Parameters
+    ----------
+    second_order : array-like of shape (n_inputs, n_inputs)
+    input_names : sequence of str
+
+    Attributes
+    ----------
+    ax_, figure_, image_
+        What ``plot`` drew.
+
+    Examples
+    --------
+    >>> display = InteractionDisplay([[0, 0.2], [0.2, 0]], ["E", "load"]).plot()
+    >>> display.ax_.texts[0].get_text()
+    '0.200'
+    """
+
+    def __init__(self, second_order: ArrayLike, input_names: Sequence[str]) -> None:
+        self.second_order, self.input_names = np.asarray(second_order), list(input_names)
+        if self.second_order.shape != (n := len(self.input_names), n) or n < 2:
+            raise ValueError(
+                f"second_order has shape {self.second_order.shape}, for {n} inputs. It must be "
+                "square, with two inputs or more."
+            )
+
+    @classmethod
+    def from_estimator(
+        cls, analyzer: Any, *, output: int | None = None, ax: Axes | None = None
+    ) -> Self:
+        """Draw a fitted ``SobolAnalyzer``: one output, or their aggregate."""
+        if hasattr(type(analyzer), "effects_"):
+            raise TypeError("This display needs a SobolAnalyzer.")
+        return cls(shares(analyzer, "second", output)[0], analyzer.input_names_).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw on ``ax``, or on a new figure."""
+        self.ax_ = plt.subplots(layout="constrained")[1] if ax is None else ax
+        self.figure_, n = self.ax_.figure, len(self.input_names) - 1
+        values = np.ma.masked_where(~np.tri(n, dtype=bool), self.second_order[1:, :-1])
+        top = max(values.max(), 1e-3)
+        self.image_ = self.ax_.imshow(values, cmap="Blues", vmin=0, vmax=top)
+        for i, j in np.argwhere(np.tri(n if n < 10 else 0)).tolist():
+            colour = "white" if values[i, j] > 0.6 * top else "black"
+            self.ax_.text(j, i, f"{values[i, j]:z.3f}", ha="center", va="center", c=colour, size=8)
+        self.ax_.set_xticks(
+            range(n), self.input_names[:-1], rotation=90 * (n > 6), parse_math=False
+        )
+        self.ax_.set_yticks(range(n), self.input_names[1:], parse_math=False)
+        self.ax_.spines[:].set_visible(False)
+        self.figure_.colorbar(self.image_, ax=self.ax_, label="second-order index")
         return self

@@ -88,9 +88,9 @@ class ExternalSolver:
         ]
         if not words or not callable(read):
             raise TypeError("command needs a program, and read must be a function of a folder.")
-        self._files = [
-            Path(path).expanduser().resolve(strict=True) for path in _list(files, "files")
-        ]
+        self._files = [Path(os.path.abspath(Path(p).expanduser())) for p in _list(files, "files")]
+        for path in self._files:
+            path.resolve(strict=True)  # a link keeps its own name
         self._templates = _templates(templates)
         names = [*self._templates, *(path.name for path in self._files), LOG]
         if repeated := sorted({name for name in names if names.count(name) > 1}):
@@ -139,6 +139,8 @@ class ExternalSolver:
             if np.ndim(found) > 1:
                 raise ValueError(f"read returned shape {np.shape(found)}; flatten it")
             result = as_outputs(np.asanyarray(found)[None], 1)[0]
+            if not result.size:
+                raise ValueError("read returned no values")
             if not np.isfinite(result).all():
                 raise ValueError("read returned NaN or infinity")
         except Exception as error:
@@ -196,8 +198,19 @@ class ExternalSolver:
             p for path in self._files for p in (path, *sorted(path.rglob("*"))) if p.is_file()
         ]
         program = "python" if self._program == sys.executable else Path(self._program).name
+        script = b""
+        if os.path.isabs(self._program) and os.path.isfile(self._program):
+            with open(self._program, "rb") as file:
+                is_script = file.read(2) == b"#!" or program.endswith((".bat", ".cmd"))
+                script = file.read() if is_script else b""
+        # These say where and how fast it runs.
+        settings = {
+            k: v for k, v in self._environment.items() if not k.endswith(("THREADS", "PATH"))
+        }
         return [
             program,
+            script,
+            dict(sorted(settings.items())),
             words,
             texts,
             [(p.name, p.read_bytes()) for p in copied],

@@ -12,7 +12,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import pairwise
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Real
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -20,26 +21,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-_STORES = {"STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR"}
-_MUTATORS = {
-    "add",
-    "append",
-    "appendleft",
-    "clear",
-    "extend",
-    "insert",
-    "pop",
-    "setdefault",
-    "update",
-}
+from ._bytecode import Changes, steps, unchanged
+
 _FIELDS = {  # what defines an object of scikit-fem or SciPy
     "Mesh": ("p", "t", "boundaries", "subdomains"),
     "AbstractBasis": ("mesh", "elem", "tind", "X"),
     "ElementVector": ("elem",),
     "ElementComposite": ("elems",),
     "Form": ("form",),
-    "rv_frozen": ("args", "kwds"),
+    "rv_frozen": ("dist", "args", "kwds"),
+    "SuperLU": ("L", "U"),
 }
+_CURVES = ("scipy.interpolate", "numpy.polynomial")  # whose objects are their numbers
 SOFT = "~"  # marks the digest of a text, a path or a flag, which need not change any result
 
 
@@ -58,6 +51,7 @@ def digest(item: Any) -> str:
 class _Walk:
     variables: dict[str, str] = field(default_factory=dict)
     seen: dict[int, Any] = field(default_factory=dict)
+    changes: Changes = field(default_factory=Changes)
 
     def digest(self, item: Any) -> str:
         parts = self._parts(item)
@@ -104,6 +98,7 @@ class _Walk:
             yield from self._function(item)
         elif isinstance(item, type) and not _is_installed(item):
             yield self.digest(_methods(item))
+            self._note_attributes(item.__name__, _constants(item))
         elif isinstance(item, type | FunctionType | np.ufunc):
             yield item.__name__
         elif hasattr(type(item), "_identity"):
@@ -111,13 +106,15 @@ class _Walk:
         elif sparse.issparse(item):
             yield self.digest([item.shape, *sparse.find(item)])
         elif hasattr(type(item), "to_numpy"):
-            yield self.digest(item.to_numpy())
+            yield self.digest([item.to_numpy(), *map(list, getattr(item, "axes", ()))])
         elif not _is_installed(type(item)):
             yield self.digest(type(item))
-            written = {
-                name for method in _methods(type(item))[1:] for name in _written(method.__code__)
-            }
-            self._note(kinds[0], {k: v for k, v in _attributes(item).items() if k not in written})
+            self._note_attributes(kinds[0], _attributes(item))
+        elif kinds[0] in ("SimpleNamespace", "Namespace"):
+            self._note_attributes(kinds[0], vars(item))
+        elif type(item).__module__.startswith(_CURVES) or kinds[0] == "poly1d":
+            own = {k: v for k, v in sorted(_attributes(item).items()) if _is_data(v)}
+            yield from (kinds[0], self.digest(own))
         elif "BaseEstimator" in kinds:
             own = {
                 k: v
@@ -141,22 +138,34 @@ class _Walk:
     def _function(self, function: FunctionType) -> Iterator[str]:
         code, cells = function.__code__, function.__closure__ or ()
         yield self.digest([code, function.__defaults__, function.__kwdefaults__])
-        read = {step.argval for step in _steps(code) if step.opname == "LOAD_GLOBAL"}
+        read = {step.argval for step in steps(code) if step.opname == "LOAD_GLOBAL"}
         found = {
             name: function.__globals__[name] for name in sorted(read & {*function.__globals__})
         }
         for name, cell in zip(code.co_freevars, cells, strict=True):
             with suppress(ValueError):  # an empty cell
                 found[name] = cell.cell_contents
-        attributes = {step.argval for step in _steps(code) if step.opcode in dis.hasname}
-        for name, module in list(found.items()):
-            if isinstance(module, ModuleType) and not _is_installed(module):
-                found |= {
-                    f"{name}.{key}": vars(module)[key]
-                    for key in sorted(attributes & {*vars(module)})
-                }
-        written = _written(code)
-        self._note("", {name: value for name, value in found.items() if name not in written})
+        changes = Changes().add(code)
+        if function.__name__ != "__init__":
+            self.changes.add(code)
+        found = unchanged(found, changes.variables) | dict(_imported(code))
+        attributes = {step.argval for step in steps(code) if step.opcode in dis.hasname}
+        waiting, visited = list(found.items()), set()
+        for name, module in waiting:
+            if (
+                isinstance(module, ModuleType)
+                and not _is_installed(module)
+                and module not in visited
+            ):
+                visited.add(module)
+                own = {key: vars(module)[key] for key in sorted(attributes & {*vars(module)})}
+                waiting += [
+                    (f"{name}.{k}", v) for k, v in unchanged(own, changes.attributes).items()
+                ]
+        self._note("", dict(waiting))
+
+    def _note_attributes(self, owner: str, values: Mapping[str, Any]) -> None:
+        self._note(owner, unchanged(values, self.changes.attributes))
 
     def _note(self, owner: str, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
@@ -168,20 +177,18 @@ class _Walk:
                 key += "'"
 
 
-def _steps(code: CodeType) -> list[dis.Instruction]:
-    inner = [step for own in code.co_consts if isinstance(own, CodeType) for step in _steps(own)]
-    return [*dis.get_instructions(code), *inner]
-
-
-def _written(code: CodeType) -> set[str]:
-    """Name what the code itself changes, such as a counter or a log: no part of the model."""
-    steps = _steps(code)
-    names = {step.argval for step in steps if step.opname in _STORES}
-    for (load, after), (_, last) in pairwise(pairwise(steps)):
-        changed = after.opcode in dis.hasname and after.argval in _MUTATORS
-        if isinstance(load.argval, str) and (changed or last.opname in ("STORE_SUBSCR", "COPY")):
-            names.add(load.argval)
-    return names
+def _imported(code: CodeType) -> Iterator[tuple[str, ModuleType]]:
+    """Yield the user's own modules that the code imports as it runs."""
+    for name in sorted({step.argval for step in steps(code) if step.opname == "IMPORT_NAME"}):
+        top, module = name.partition(".")[0], None
+        with suppress(Exception):  # the run itself will report it
+            spec = None if top in (*sys.stdlib_module_names, "sfem_learn") else find_spec(top)
+            if spec and not _is_library(
+                spec.origin or "".join(spec.submodule_search_locations or ())
+            ):
+                module = import_module(name)
+        if module is not None:
+            yield name, module
 
 
 def _methods(kind: type) -> list[Any]:
@@ -197,12 +204,27 @@ def _methods(kind: type) -> list[Any]:
     return [functions.pop("__init__", None), *functions.values()]
 
 
-def _attributes(item: Any) -> dict[str, Any]:
-    shared = {
-        k: v for k, v in vars(type(item)).items() if isinstance(v, Real | str) and k[:2] != "__"
+def _constants(kind: type) -> dict[str, Any]:
+    own = [vars(base) for base in kind.__mro__[::-1] if not _is_installed(base)]
+    plain = Real | str | list | tuple | dict | np.ndarray
+    return {
+        k: v
+        for base in own
+        for k, v in base.items()
+        if isinstance(v, plain) and not k.startswith(("__", "_abc"))
     }
-    slots = {name: getattr(item, name, None) for name in getattr(item, "__slots__", ())}
-    return {**shared, **slots, **getattr(item, "__dict__", {})}
+
+
+def _attributes(item: Any) -> dict[str, Any]:
+    names = [name for base in type(item).__mro__ for name in getattr(base, "__slots__", ())]
+    slots = {name: getattr(item, name, None) for name in names if name[:2] != "__"}
+    return {**slots, **getattr(item, "__dict__", {})}
+
+
+def _is_data(value: Any) -> bool:
+    return isinstance(value, Real | str | tuple | np.ndarray) or type(value).__module__.startswith(
+        _CURVES
+    )
 
 
 def _is_installed(item: Any) -> bool:
@@ -214,7 +236,11 @@ def _is_installed(item: Any) -> bool:
     if top == "sfem_learn" or top in sys.stdlib_module_names:
         return True
     place = getattr(sys.modules.get(name or ""), "__file__", None) or ""
-    return top != "__main__" and ("-packages" in place or place.startswith(_libraries()))
+    return top != "__main__" and _is_library(place)
+
+
+def _is_library(place: str) -> bool:
+    return "-packages" in place or place.startswith(_libraries())
 
 
 @cache

@@ -18,6 +18,8 @@ from ._outcome import Outcome, joined
 from ._parallel import Batch
 
 _RESERVE = 2**18  # bytes, and more for large runs
+_EMPTY = Outcome(np.full(1, np.nan), {0: "the model returned no values"}, 1)
+_KEPT = ". Its values were "  # the odd shape may be the right one, after a first run was cut short
 
 
 def run_stored(
@@ -71,12 +73,16 @@ def _run(batch: Batch, database: Database, path: Path) -> tuple[dict[int, Outcom
         room = 4 * batch.n_workers
         set_aside(_RESERVE + room * 8 * (batch.X.shape[1] + int(np.prod(shape or ()))))
         for rows, part in batch:
-            part, x = joined([part], shape), batch.X[rows.start]
+            given, x = part, batch.X[rows.start]
+            part = joined([part if part.values.size else _EMPTY], shape)
+            record = part.errors.get(0) or part.values[0]
+            if given.values.size and not given.errors and given.values.shape != part.values.shape:
+                record = f"{record}{_KEPT}{given.values[0].tolist()}"
             shape = shape if part.errors else part.values.shape[1:]
             fresh[rows.start] = part
             for _ in range(2) if part.n_calls else ():
                 try:
-                    database.add(x, part.errors.get(0) or part.values[0])
+                    database.add(x, record)
                     break
                 except sqlite3.OperationalError as error:
                     trouble, batch.is_stopped = str(error), True
@@ -133,5 +139,6 @@ def _check_model(path: Path, stored: Mapping[str, str], own: Mapping[str, str]) 
 
 def _outcome(record: Record) -> Outcome:
     if isinstance(record, str):
-        return Outcome(np.full(1, np.nan), {0: f"{record} (stored; retry=True runs it again)"}, 0)
+        reason = record.partition(_KEPT)[0]
+        return Outcome(np.full(1, np.nan), {0: f"{reason} (stored; retry=True runs it again)"}, 0)
     return Outcome(record[None], {}, 0)

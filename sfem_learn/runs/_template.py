@@ -72,6 +72,6 @@ class Template:
         width = _WIDTH.match(spec)
         if width and width[1] and len(text) > int(width[1]):
             raise ValueError(f"{text} is too wide for {placeholder} in {self.label}.")
-        if x and spec[-1] in "fF" and not text.strip("+-0. "):
+        if x and spec[-1] in "fFd" and not text.strip("+-0. "):
             raise ValueError(f"{x:g} would be written as 0 by {placeholder} in {self.label}.")
         return text

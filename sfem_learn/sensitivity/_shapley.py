@@ -10,7 +10,7 @@ from .._arrays import Bools, Floats
 from ..distributions._conditional import Conditional
 
 MOST_FOR_SUBSETS = 6
-_N_ORDERS = 32
+_N_ORDERS = 128
 
 
 def calls_a_point(k: int) -> int:
