@@ -96,14 +96,26 @@ def test_every_public_class_is_discovered():
     assert found == {name for name in estimators.__all__ if name[0].isupper()}
 
 
-@estimator_checks.parametrize_with_checks(
-    INSTANCES, expected_failed_checks=lambda instance: EXEMPT.get(type(instance), {})
-)
+def label(item):
+    """The default ids hold addresses, which differ between the processes of a parallel run."""
+    return getattr(getattr(item, "func", item), "__name__", type(item).__name__)
+
+
+CHECKS = [
+    pair
+    for instance in INSTANCES
+    for pair in estimator_checks.estimator_checks_generator(
+        instance, expected_failed_checks=EXEMPT.get(type(instance)), mark="skip"
+    )
+]
+
+
+@pytest.mark.parametrize(("estimator", "check"), CHECKS, ids=label)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("estimator", INSTANCES, ids=lambda instance: type(instance).__name__)
+@pytest.mark.parametrize("estimator", INSTANCES, ids=label)
 def test_scikit_learn_checks_of_names_and_output(estimator):
     checks = ["dataframe_column_names_consistency"]
     if hasattr(estimator, "transform"):
