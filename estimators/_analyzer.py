@@ -13,6 +13,7 @@ from sfem_learn._checks import check_generator, check_number, listed
 from sfem_learn._table import Table
 from sfem_learn._warn import warn
 from sfem_learn.chaos._coverage import POOR_ERROR
+from sfem_learn.distributions._empirical import Empirical
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.runs._runners import as_outputs
 from sfem_learn.sensitivity._estimates import Accuracy, FromExpansion, Indices
@@ -102,6 +103,10 @@ class Analyzer(Estimator):
         # A group that holds all the decorrelated variables is a physical block again.
         apart = sum(np.isin(parts, coupled).any() for parts in groups.values()) > 1
         self._decorrelated_ = law.decorrelated() if apart and inputs is None else []
+        for k, (name, parts) in enumerate(groups.items() if self._decorrelated_ else ()):
+            if np.isin(parts, coupled).any() and not name.startswith("u_"):
+                self.input_names_[k] = f"u_{name}"
+        self._of_data_ = any(isinstance(leaf.law, Empirical) for leaf in law.leaves())
         return list(groups.values())
 
     def _rng(self) -> np.random.Generator:
@@ -112,7 +117,10 @@ class Analyzer(Estimator):
         function = as_function(subject.model, subject.law.names, "model")
 
         def run(X: Floats) -> Floats:
-            y = as_outputs(function(X), len(X))
+            found = function(X)
+            y = as_outputs(
+                1.0 * found if getattr(found, "dtype", None) == np.bool_ else found, len(X)
+            )
             if len(rows := nonfinite_rows(y)):
                 raise ValueError(
                     f"The model returned NaN or infinity in {len(rows)} of a batch of {len(X)} "
@@ -176,6 +184,8 @@ class VarianceAnalyzer(Analyzer):
         notes = [] if self._scalar_ else [f"Aggregated over {n} outputs, weighted by variance."]
         if self._decorrelated_:
             notes.append("The u_... are decorrelated variables, not the physical inputs.")
+        if self._of_data_ and self._accuracy_ is not None:
+            notes.append("The intervals take the runs' own values as the exact law of the inputs.")
         return Table(columns, formats, notes)
 
     def _read(self, subject: Subject, groups: list[Ints]) -> None:
@@ -190,6 +200,13 @@ class VarianceAnalyzer(Analyzer):
 
     def _doubts(self) -> Iterator[str]:
         yield from super()._doubts()
+        if len(few := np.flatnonzero(self._indices_.rests_on_few)):
+            which = "" if self._scalar_ else f" of outputs {listed(few)}"
+            yield (
+                f"A few runs hold most of the variance{which}, as with a rare event or a heavy "
+                "tail, so the intervals may miss. Raise n_samples, or analyse a margin or a "
+                "logarithm."
+            )
         if self.constant_outputs_.all():
             yield "The output is constant, so its indices are undefined (NaN)."
 

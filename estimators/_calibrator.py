@@ -21,7 +21,8 @@ from sfem_learn.inference._summary import summarise
 from ._base import Estimator
 from ._input_space import InputSpace
 from ._inputs import declare, from_normal
-from ._measured import Measured, left_region
+from ._measured import Measured
+from ._models import left_region, unwrapped
 
 _FEWEST_EFFECTIVE = 400
 
@@ -185,7 +186,7 @@ class BayesianCalibrator(Estimator):
         return self._updated_
 
     def _model_of(self, X: Any) -> Any:
-        return self.model
+        return unwrapped(self.model)
 
     def _prior(self) -> JointLaw:
         law = declare(self.inputs, getattr(self.model, "n_features_in_", None)).learn(None)
@@ -218,7 +219,7 @@ class BayesianCalibrator(Estimator):
                 "much as the noise allows, so the posterior is too narrow. Raise noise, or infer "
                 "it."
             )
-        if outside := left_region(self.model, law, V[:, : law.n_components]):
+        if outside := left_region(unwrapped(self.model), law, V[:, : law.n_components]):
             yield (
                 f"The posterior of {listed(outside)} leaves the region that the surrogate was "
                 "fitted on. Run the model on posterior_.sample(n), add those runs, and calibrate "

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from sklearn.pipeline import Pipeline
 
 from sfem_learn._arrays import Floats, nonfinite_rows, row_chunks
 from sfem_learn._checks import check_floats, listed
@@ -118,23 +117,6 @@ class Measured:
         self.n_failed += len(failed)
         values[0, failed] = np.nan
         return values
-
-
-def left_region(model: Any, law: JointLaw, U: Floats) -> list[str]:
-    """Name the inputs of which a tenth of these rows lie beyond all of an expansion's runs."""
-    if (expansion := expansion_of(model)) is None:
-        return []
-    X, germ = law.from_normal(U), expansion._pieces.germ
-    if isinstance(model, Pipeline) and len(model) > 1:
-        Z = germ(np.asarray(as_function(model, law.names, "model", model[:-1].transform)(X)))
-    else:
-        Z = as_function(model, law.names, "model", lambda X: germ(np.asarray(X)))(X)
-    reach = germ.from_normal(np.outer([-3.0, 3.0], np.ones(Z.shape[1])))
-    low, high = getattr(last_step(model), "_region_", reach)
-    # A polynomial does not go astray in the sliver between the last run and a bound.
-    slack = 0.02 * (high - low)
-    outside = np.mean((low - slack > Z) | (high + slack < Z), axis=0) > 0.1
-    return [name for name, own in germ.law.groups().items() if outside[own].any()]
 
 
 def _labels(table: Any) -> list[str] | None:

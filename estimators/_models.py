@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 from sfem_learn._arrays import Floats
 from sfem_learn._columns import positions
 from sfem_learn.chaos._expansion import Expansion
+from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.fe._problem import Problem
 from sfem_learn.runs import ExternalSolver
 
@@ -76,6 +77,30 @@ def has_std(model: Any) -> bool:
 def expansion_of(model: Any) -> Expansion | None:
     own = getattr(last_step(model), "expansion_", last_step(model))
     return own if isinstance(own, Expansion) else None
+
+
+def left_region(model: Any, law: JointLaw, U: Floats) -> list[str]:
+    """Name the inputs of which a tenth of these rows lie beyond all of an expansion's runs."""
+    if (expansion := expansion_of(model)) is None:
+        return []
+    X, germ = law.from_normal(U), expansion._pieces.germ
+    if isinstance(model, Pipeline) and len(model) > 1:
+        Z = germ(np.asarray(as_function(model, law.names, "model", model[:-1].transform)(X)))
+    else:
+        Z = as_function(model, law.names, "model", lambda X: germ(np.asarray(X)))(X)
+    reach = germ.from_normal(np.outer([-3.0, 3.0], np.ones(Z.shape[1])))
+    low, high = getattr(last_step(model), "_region_", reach)
+    # A polynomial does not go astray in the sliver between the last run and a bound.
+    slack = 0.02 * (high - low)
+    outside = np.mean((low - slack > Z) | (high + slack < Z), axis=0) > 0.1
+    return [name for name, own in germ.law.groups().items() if outside[own].any()]
+
+
+def unwrapped(model: Any) -> Any:
+    """Return the expansion's own estimator from within a search or a ``ForwardModel``."""
+    inner = getattr(model, "best_estimator_", model.model if hasattr(model, "on_error") else None)
+    inner = None if inner is None else unwrapped(inner)
+    return model if expansion_of(inner) is None else inner
 
 
 def last_step(model: Any) -> Any:

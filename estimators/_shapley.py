@@ -113,4 +113,4 @@ class ShapleyAnalyzer(VarianceAnalyzer):
                 parts.append(
                     {kind: with_constants(np.asarray(a), groups) for kind, a in own.items()}
                 )
-        self._indices_ = Replicated(parts, self._accuracy_)
+        self._indices_ = Replicated(parts, N_REPLICATES * n_points, self._accuracy_)

@@ -180,12 +180,12 @@ class SobolAnalyzer(VarianceAnalyzer):
 
     def _estimate(self, outputs: Iterable[Floats], groups: list[Ints]) -> None:
         estimator, n_blocks = self.method.replace("auto", "saltelli"), 2 * len(varying(groups)) + 2
-        found = (
-            sampling.partial_variances(Y.reshape(n_blocks, -1, Y.shape[1]), estimator)
-            for Y in outputs
-        )
-        parts = [{kind: with_constants(a, groups) for kind, a in own.items()} for own in found]
-        self._indices_ = Replicated(parts, self._accuracy_)
+        parts, n_runs = [], 0
+        for Y in outputs:
+            own = sampling.partial_variances(Y.reshape(n_blocks, -1, Y.shape[1]), estimator)
+            parts.append({kind: with_constants(values, groups) for kind, values in own.items()})
+            n_runs += 2 * len(Y) // n_blocks
+        self._indices_ = Replicated(parts, n_runs, self._accuracy_)
 
     def _is_design(self, X: Any) -> bool:
         if self.inputs is None or X is None:
@@ -202,7 +202,7 @@ class SobolAnalyzer(VarianceAnalyzer):
         if fault := _fault(law, X, varying(groups)):
             raise ValueError(
                 f"X is not the design of these inputs and groups: {fault}. Give every row of "
-                "design(), in its order. For other runs, use method='auto'."
+                "design(), in its order and with all its digits. For other runs, use method='auto'."
             )
         self._scalar_ = y.ndim == 1
         self._estimate(np.split(y.reshape(len(y), -1), sampling.N_REPLICATES), groups)

@@ -13,8 +13,10 @@ from sfem_learn._arrays import Floats, constant_columns
 from sfem_learn._checks import listed
 from sfem_learn._columns import width
 from sfem_learn._warn import silenced, warn
+from sfem_learn.chaos._coverage import design_doubts
 from sfem_learn.chaos._expansion import Expansion
-from sfem_learn.chaos._germ import independent_columns
+from sfem_learn.chaos._germ import independent_columns, standard_germ
+from sfem_learn.distributions._designs import normal_design
 from sfem_learn.distributions._empirical import Empirical, law_of_data
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.sensitivity._estimates import Accuracy
@@ -24,7 +26,7 @@ from ._chaos import ChaosRegressor
 from ._forward import ForwardModel
 from ._galerkin import StochasticGalerkin
 from ._inputs import InputTransformer, declare, fit_law
-from ._models import expansion_of, last_step
+from ._models import expansion_of, last_step, left_region, unwrapped
 from ._outputs import check_outputs
 from ._pce import PCERegressor
 
@@ -57,7 +59,10 @@ def of_model(model: Any, inputs: Any, sampling: bool = False) -> Subject:
         raise ValueError(
             f"fit() needs a fitted {type(model).__name__} as model; else use fit(X, y)."
         )
-    expansion = expansion_of(model)
+    inputs = model.inputs if inputs is None and isinstance(model, ForwardModel) else inputs
+    expansion = expansion_of(model := unwrapped(model))
+    if inputs is None and isinstance(model, Pipeline) and isinstance(model[0], InputTransformer):
+        inputs = model[0]
     accuracy = None if expansion is None else Accuracy(expansion._errors, expansion._n_runs)
     own = None if expansion is None else _law_behind(model, expansion)
     if inputs is None and own is not None:
@@ -80,6 +85,13 @@ def of_model(model: Any, inputs: Any, sampling: bool = False) -> Subject:
             "inputs differs from the model's own, for which its indices and its error hold. Leave "
             "it out, or fit an expansion with these inputs."
         )
+    if outside := left_region(
+        model, law, normal_design(512, law.n_components, "sobol", np.random.default_rng(0))
+    ):
+        warn(
+            f"The law of {listed(outside)} reaches far beyond the surrogate's runs. Its error "
+            "there is unknown, and is not in the intervals."
+        )
     return Subject(model, law, None, accuracy and Accuracy(accuracy.errors))
 
 
@@ -97,17 +109,22 @@ def of_runs(analyzer: Any, X: Any, y: Any, sampling: bool = False) -> Subject:
         changes = {} if inputs is None else {"inputs": inputs}
         return of_model(clone(model).set_params(**changes).fit(X, y), None)
     law, rows = law_and_rows(analyzer, X)
-    Y, fitted = check_outputs(analyzer, rows, y), clone(model).fit(X, y)
-    if (expansion := expansion_of(fitted)) is not None:
-        readable = inputs is None and _law_behind(fitted, expansion) is not None
-        if readable or inputs is not None:
-            return of_model(fitted, inputs, sampling)
+    Y, fitted = check_outputs(analyzer, rows, y), unwrapped(clone(model).fit(X, y))
+    if inputs is None and isinstance(fitted, Pipeline) and isinstance(fitted[0], InputTransformer):
+        law, rows = fit_law(analyzer, declare(inputs := fitted[0], None), X)
+    expansion = expansion_of(fitted)
+    if expansion is not None and inputs is None and _law_behind(fitted, expansion) is not None:
+        return of_model(fitted, None, sampling)
+    if expansion is None or isinstance(fitted, Pipeline):
+        germ = standard_germ(law)
+        for doubt in design_doubts(germ, germ(rows), 0.0):
+            warn(doubt)
+    if expansion is not None and inputs is not None:
+        return of_model(fitted, inputs, sampling)
     folds = KFold(min(5, len(Y)), shuffle=True, random_state=0)
     Y, found = Y.reshape(len(Y), -1), cross_val_predict(model, X, y, cv=folds)
     variance = np.where(constant_columns(Y), np.inf, Y.var(axis=0))
     errors = np.mean((Y - found.reshape(Y.shape)) ** 2, axis=0) / variance
-    if inputs is None:
-        _warn_of_correlation(law, rows)
     return Subject(fitted, law, None, Accuracy(errors))
 
 
@@ -131,8 +148,12 @@ def _law_behind(model: Any, expansion: Expansion) -> JointLaw | None:
     of_data = len(columns) == law.n_features and all(isinstance(m, Empirical) for m in columns)
     if len(steps) == 1 and isinstance(steps[0], InputTransformer):
         U = np.random.default_rng(0).standard_normal((4, law.n_features))
-        same = law.n_components == law.n_features and np.allclose(law.from_normal(U), U)
-        return steps[0]._law_ if of_data or same else None
+        same = (
+            not of_data
+            and law.n_components == law.n_features
+            and np.allclose(law.from_normal(U), U)
+        )
+        return steps[0]._law_ if same else None
     if not steps:
         return law
     if not (of_data and all(isinstance(step, _SCALERS) for step in steps)):
@@ -151,16 +172,3 @@ def _law_behind(model: Any, expansion: Expansion) -> JointLaw | None:
 def _same(own: JointLaw, other: JointLaw) -> bool:
     both_named = own.names is not None and other.names is not None
     return own.agrees_with(other) and (not both_named or own.names == other.names)
-
-
-def _warn_of_correlation(law: JointLaw, X: Floats) -> None:
-    varying = np.flatnonzero(~constant_columns(X))
-    if len(varying) > 1:
-        correlation = np.corrcoef(law.to_normal(X)[:, varying].T) - np.eye(len(varying))
-        linked = varying[np.abs(correlation).max(axis=1) > max(0.1, 4.5 / len(X) ** 0.5)]
-        if len(linked):
-            warn(
-                f"Columns {listed(law.column_names()[j] for j in linked)} of X are correlated, but "
-                "with inputs=None they are taken as independent. Describe them with a "
-                "NatafTransformer, and use ShapleyAnalyzer."
-            )

@@ -62,11 +62,13 @@ def test_the_reference_problems(name):
 
 def test_many_correlated_inputs_go_by_random_orders():
     C, weights = 0.6 ** np.abs(np.subtract.outer(range(7), range(7))), np.arange(7.0)
-    found = shapley(lambda X: X @ weights, NatafTransformer([norm()] * 7, C), confidence=0.999)
+    found = shapley(
+        lambda X: X @ weights, NatafTransformer([norm()] * 7, C), n_samples=2**14, confidence=0.999
+    )
     low, high = found.effects_interval_.T
     assert np.all((low < linear_effects(weights, C)) & (linear_effects(weights, C) < high))
     assert (high - low).max() < 0.15
-    assert found.n_calls_ <= 4096 * 22
+    assert found.n_calls_ <= 2**14 * 22
 
 
 @pytest.mark.parametrize(

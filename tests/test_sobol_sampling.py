@@ -1,5 +1,7 @@
 """Sobol' indices of any model and from given runs, and the intervals of all of them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from sklearn.decomposition import PCA
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.gaussian_process.kernels import Matern
 from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -219,3 +222,56 @@ def test_any_regressor_is_fitted_and_its_error_counts():
         rough = SobolAnalyzer(forest, random_state=0).fit(X, X.a + X.b)
     assert abs(rough.total_order_[0] - 0.2) > 0.05
     assert inside(rough.total_order_interval_, [0.2, 0.8]).all()
+
+
+def test_a_leading_transformer_states_the_law_whatever_the_runs_are():
+    X = 1.2 * runs(TWO, 200, "mc") - [1, 0]
+    X[:, 1] *= 0.8
+    for last in (PCERegressor(), LinearRegression()):
+        sobol = SobolAnalyzer(make_pipeline(InputSpace(TWO), last), random_state=0).fit(
+            X, X.sum(axis=1)
+        )
+        assert list(sobol.input_names_) == ["a", "b"]
+        assert_allclose(sobol.total_order_, [0.2, 0.8], atol=0.01)
+
+
+def test_a_wrapped_expansion_keeps_its_error():
+    X = runs(ISHIGAMI.inputs, 60)
+    search = GridSearchCV(PCERegressor(ISHIGAMI.inputs), {"degree": [2]})
+    with warnings.catch_warnings(action="ignore"):
+        search.fit(X, ISHIGAMI.model(X))
+    for model in (search, ForwardModel(search.best_estimator_)):
+        with pytest.warns(UserWarning, match="too poor"):
+            assert inside(
+                SobolAnalyzer(model).fit().total_order_interval_, ISHIGAMI.total_order
+            ).all()
+
+
+def test_a_law_beyond_the_runs_is_flagged():
+    X, wider = runs([uniform(0, 1)] * 2, 100), [uniform(0, 5), uniform(0, 1)]
+    with pytest.warns(UserWarning, match="do not look like their declared law"):
+        SobolAnalyzer(LinearRegression(), wider).fit(X, X.sum(axis=1))
+    pipeline = make_pipeline(StandardScaler(), PCERegressor()).fit(X, X.sum(axis=1))
+    with pytest.warns(UserWarning, match="far beyond the surrogate's runs"):
+        SobolAnalyzer(pipeline, wider).fit()
+
+
+def test_ranks_refuse_a_pattern_and_take_a_latin_hypercube():
+    X = runs(TWO, 1024)
+    assert_allclose(
+        SobolAnalyzer(method="rank").fit(X, X.sum(axis=1)).first_order_, [0.2, 0.8], atol=0.1
+    )
+    for X in (runs(TWO, 1024, "sobol"), SobolAnalyzer(inputs=TWO, random_state=0).design()):
+        with pytest.raises(ValueError, match="follow a pattern"):
+            SobolAnalyzer(method="rank").fit(X, X.sum(axis=1))
+
+
+def test_the_indicator_of_a_rare_event_is_flagged():
+    with pytest.warns(UserWarning, match="A few runs hold most"):
+        SobolAnalyzer(lambda X: X.sum(axis=1) > 4.3, [norm()] * 2, random_state=0).fit()
+
+
+def test_a_group_cannot_rename_a_decorrelated_variable():
+    analyzer = SobolAnalyzer(lambda X: X[:, 0], NatafTransformer(TWO, 0.5), groups={"a": ["a"]})
+    with pytest.warns(UserWarning, match="use ShapleyAnalyzer"):
+        assert list(analyzer.fit().input_names_) == ["u_a", "u_b"]

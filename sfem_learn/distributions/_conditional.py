@@ -29,8 +29,13 @@ def physical_groups(law: JointLaw) -> dict[str, Ints]:
     groups: dict[str, Ints] = {}
     for name, parts in law.groups().items():
         groups |= {key: mine for key, mine in own.items() if np.isin(mine[:1], parts).any()}
-        if len(rest := np.setdiff1d(parts, taken)) or not len(parts):
+        if len(rest := np.setdiff1d(parts, taken)) == len(parts):
             groups[name] = rest
+            continue
+        for leaf in law.leaves():  # what else a nested dict holds
+            if len(mine := rest[(leaf.components.start <= rest) & (rest < leaf.components.stop)]):
+                label = columns[leaf.columns.start]
+                groups[label if len(columns[leaf.columns]) == 1 else label.partition("[")[0]] = mine
     return groups
 
 

@@ -48,11 +48,13 @@ class MainEffectDisplay:
     ) -> Self:
         """Draw an expansion, or an estimator or analyzer that holds one, over 99 % of each law.
 
-        By default it draws every scalar input that is independent of the others.
+        By default it draws every scalar input that is independent of the others. A Pipeline's
+        expansion is in transformed variables, so fit one to the physical inputs.
         """
         own = getattr(surrogate, "surrogate_", surrogate)
         expansion = own if isinstance(own, Expansion) else results(own, "expansion_")[0]
         law, row = expansion._pieces.germ.law, checked_output(output, expansion._pieces.n_outputs)
+        law = law.named(list(getattr(surrogate, "feature_names_in_", ())) or None)
         known = {
             law.column_names()[j]: (j, marginal) for _, j, marginal in independent_columns(law)
         }

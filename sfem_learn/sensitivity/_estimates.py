@@ -16,6 +16,7 @@ from ._sobol import VarianceShares
 # they would be under even noise of the same size, by up to this factor in variance.
 _UNEVEN = 4.0
 _ROUND_OFF = 1e-12
+FEWEST_EXTREMES = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Indices(ABC):
     variance: Floats
     constant: Bools
     accuracy: Accuracy | None = None
+    rests_on_few: Bools = np.zeros(0, dtype=bool)
 
     @abstractmethod
     def _estimate(self, kind: str, confidence: float, aggregated: bool) -> tuple[Floats, Floats]:
@@ -102,12 +104,16 @@ class Replicated(Indices):
     def __init__(
         self,
         replicates: Sequence[Mapping[str, Floats]],
+        n_runs: int,
         accuracy: Accuracy | None,
     ) -> None:
         self._parts = {kind: np.array([own[kind] for own in replicates]) for kind in replicates[0]}
         self._variances, self.accuracy = self._parts.pop("variance"), accuracy
         self.variance, size = self._variances.mean(axis=0), self._parts.pop("size").max(axis=0)
         self.constant = np.sqrt(self.variance) <= 4 * np.finfo(float).eps * size
+        # The runs that are worth as much for the variance, if they were all equally far out.
+        worth = n_runs * self.variance**2 / (self._parts.pop("fourth").mean(axis=0) + 1e-300)
+        self.rests_on_few = (worth < FEWEST_EXTREMES) & ~self.constant
 
     def _estimate(self, kind: str, confidence: float, aggregated: bool) -> tuple[Floats, Floats]:
         parts, variances, n = self._parts[kind], self._variances, len(self._variances)

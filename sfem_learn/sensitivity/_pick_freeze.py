@@ -60,7 +60,7 @@ def partial_variances(Y: Floats, estimator: str) -> dict[str, Floats]:
     found = {"first": first.T, "total": total.T, "second": second}
     if not variance.all():  # only the copies vary, as where the output is nearly always the same
         variance = np.where(variance > 0, variance, np.mean(Y**2, axis=(0, 1)))
-    return {**found, "variance": variance, "size": size}
+    return {**found, "variance": variance, "size": size, "fourth": np.mean(Y[:2] ** 4, axis=(0, 1))}
 
 
 def one_way(A: Floats, B: Floats, AB: Floats, estimator: str) -> tuple[Floats, Floats]:

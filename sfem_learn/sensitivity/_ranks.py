@@ -1,7 +1,7 @@
 """First-order indices from any random sample, by pairing runs that are neighbours in an input."""
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._arrays import Floats, constant_columns
 from ._estimates import Indices
@@ -16,8 +16,12 @@ class Ranked(Indices):
         self.constant, Y = constant_columns(Y), Y - Y.mean(axis=0)
         self.variance = np.where(self.constant, 0, np.mean(Y**2, axis=0))
         shuffled, found = rng.permutation(len(X)), []  # ties go at random, not in the runs' order
+        ranks = stats.rankdata(np.column_stack([X[:, :8], Y[:, :2]]), axis=0)
+        ranks = (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
         for x in X.T:
-            own = Y[shuffled[np.argsort(x[shuffled], kind="stable")]] * ~self.constant
+            order = shuffled[np.argsort(x[shuffled], kind="stable")]
+            _check_random(ranks[order])
+            own = Y[order] * ~self.constant
             products, squares = own * np.roll(own, -1, axis=0), own**2
             both = (np.column_stack([a, a.sum(axis=1)]) for a in (products, squares))
             found.append(_ratio(*both) * np.array([[np.ptp(x) > 0]]))
@@ -28,6 +32,16 @@ class Ranked(Indices):
             raise AttributeError("method='rank' gives first-order indices only.")
         rows = slice(-1, None) if aggregated else slice(-1)
         return self._values[rows].copy(), special.ndtri((1 + confidence) / 2) * self._errors[rows]
+
+
+def _check_random(ranks: Floats) -> None:
+    """In a random sample, a run is as like its nearest neighbour as like the next few."""
+    lags = np.array([np.mean((ranks[k:] - ranks[:-k]) ** 2, axis=0) / 2 for k in (1, 2, 3, 4)])
+    if np.ptp(lags, axis=0).max() > 8 / len(ranks) ** 0.5:
+        raise ValueError(
+            "method='rank' needs a random sample or a Latin hypercube, but these rows follow a "
+            "pattern, as Sobol' points, grids and repeated runs do. Use method='auto'."
+        )
 
 
 def _ratio(products: Floats, squares: Floats) -> Floats:

@@ -53,7 +53,8 @@ def partial_variances(
             before = after
         alone, all_but = ([loss(s).mean(axis=0) for s in sets] for sets in (one, ~one))
     found = {"shapley": effects.T, "first": (variance - alone).T, "total": np.transpose(all_but)}
-    return {**found, "variance": variance, "size": np.abs(y).max(axis=0)}
+    fourth = np.mean((y - y.mean(axis=0)) ** 4, axis=0)
+    return {**found, "variance": variance, "size": np.abs(y).max(axis=0), "fourth": fourth}
 
 
 def shapley_weights(kept: Bools) -> Floats:

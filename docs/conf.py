@@ -1,0 +1,62 @@
+"""Sphinx's settings. ``make docs`` runs the gallery, and writes the reference from ``__all__``."""
+
+import importlib
+import inspect
+import shutil
+from pathlib import Path
+
+from sphinx_gallery.sorting import ExplicitOrder
+
+import sfem_learn
+
+project, release = "sfem-learn", sfem_learn.__version__
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_gallery.gen_gallery",
+]
+html_theme_options = {"page_width": "1150px", "sidebar_width": "250px"}
+html_show_copyright = False
+myst_heading_anchors = 3
+napoleon_use_ivar = True
+autodoc_typehints = "none"
+
+ORDER = """
+ishigami degree frequency_and_buckling field_spectra field_mapping soundings aliasing contact
+galerkin footing_settlement truss four_branches first_yield slope statfem calibration tissue
+climate calculix
+"""
+sphinx_gallery_conf = {
+    "examples_dirs": "../gallery",
+    "gallery_dirs": "gallery",
+    "within_subsection_order": ExplicitOrder([f"plot_{name}.py" for name in ORDER.split()]),
+    "filename_pattern": "plot_" if shutil.which("ccx") else "plot_(?!calculix)",
+    "capture_repr": (),
+    "download_all_examples": False,
+}
+
+PACKAGES = "estimators distributions fields fe runs chaos inference plotting problems"
+
+
+def entry(module, name):
+    item = getattr(module, name)
+    title = f"{name}\n{'-' * len(name)}\n\n"
+    if not inspect.isclass(item):
+        return f"{title}.. autofunction:: {name}\n"
+    ours = [base for base in item.__mro__ if base.__module__.startswith("sfem_learn")]
+    methods = sorted({key for base in ours for key in vars(base) if "_" not in (key[0], key[-1])})
+    methods = [
+        key for key in methods if not key.startswith("set_") and inspect.getdoc(getattr(item, key))
+    ]
+    members = f"   :members: {', '.join(methods)}\n   :inherited-members:\n" if methods else ""
+    return f"{title}.. autoclass:: {name}\n{members}"
+
+
+folder = Path(__file__).parent / "api"
+folder.mkdir(exist_ok=True)
+for package in PACKAGES.split():
+    module = importlib.import_module(f"sfem_learn.{package}")
+    head = f"{module.__name__}\n{'=' * len(module.__name__)}\n\n.. module:: {module.__name__}\n"
+    entries = [entry(module, name) for name in sorted(module.__all__, key=str.lower)]
+    (folder / f"{package}.rst").write_text("\n".join([head, *entries]), "utf-8")
