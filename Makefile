@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/python gallery/plot_footing_settlement.py
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 docs: $(VENV)/installed-docs
 	$(BIN)/sphinx-build --fail-on-warning --keep-going --quiet docs build/html

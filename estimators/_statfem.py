@@ -1,6 +1,6 @@
 """The statistical finite element method."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn.gaussian_process.kernels import Kernel
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted
+from tqdm import tqdm
 
 from sfem_learn._arrays import Floats, nonfinite_rows, row_chunks
 from sfem_learn._checks import check_choice, check_flag, check_floats, check_number, listed
@@ -60,6 +61,8 @@ class StatFEM(Estimator):
     misfit_varies : bool, optional
         Whether each repeat has a misfit of its own, as with separate specimens or load tests, or
         only its own noise. By default the readings decide. If so, ``predict`` is for a new repeat.
+    verbose : bool, default=False
+        Count the solves, and the likelihoods that learning takes.
 
     Attributes
     ----------
@@ -98,6 +101,7 @@ class StatFEM(Estimator):
         rho: float | None = None,
         misfit: Any = "auto",
         misfit_varies: bool | None = None,
+        verbose: bool = False,
     ) -> None:
         self.problem = problem
         self.inputs = inputs
@@ -106,6 +110,7 @@ class StatFEM(Estimator):
         self.rho = rho
         self.misfit = misfit
         self.misfit_varies = misfit_varies
+        self.verbose = verbose
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Compute the prior and, given readings, the posterior.
@@ -119,7 +124,7 @@ class StatFEM(Estimator):
             Sensors times components may be 2,000. Learning takes seconds for 200, and minutes
             for 1,000.
         """
-        with self._fitting():
+        with self._fitting(), tqdm(disable=not self.verbose, unit=" steps") as bar:
             if isinstance(self.order, bool) or self.order not in (1, 2):
                 raise ValueError(f"order = {self.order!r} must be 1 or 2.")
             law = declare(self.inputs, None).learn(None)
@@ -127,12 +132,12 @@ class StatFEM(Estimator):
             self._sensors_ = Sensors(self.problem)
             data = None if X is None and y is None else self._checked(X, y)
             with one_thread(self._sensors_.output.shape[1] < 20_000):
-                self._prior_ = prior = Perturbation(ensemble, law, self.order).prior()
+                self._prior_ = prior = Perturbation(ensemble, law, self.order, bar.update).prior()
                 output = self._sensors_.output
                 self.prior_error_ = prior.errors(output)[0]
                 mean, factor = output @ prior.mean, (output @ prior.factor.T).T
                 if data is not None:
-                    shift, root = self._condition(*data).solution()
+                    shift, root = self._condition(*data, bar.update).solution()
                     mean, factor = mean + shift @ factor, root @ factor
             variance, self.covariance_factor_ = np.einsum("kn,kn->n", factor, factor), factor
             self.mean_, self.variance_ = (
@@ -234,7 +239,7 @@ class StatFEM(Estimator):
         probe = self._sensors_.at(X)
         return Sites(X, probe @ self._prior_.mean, (probe @ self._prior_.factor.T).T)
 
-    def _condition(self, X: Floats, Y: Floats) -> Conditioned:
+    def _condition(self, X: Floats, Y: Floats, tick: Callable[[], object]) -> Conditioned:
         if self.noise is None and not np.ptp(Y, axis=1).any():
             Y = Y[
                 :, :1
@@ -255,7 +260,7 @@ class StatFEM(Estimator):
         rho = None if self.rho is None else check_number("rho", self.rho, above=0)
         varies = self.misfit_varies
         varies = None if varies is None else check_flag("misfit_varies", varies)
-        model, self._others_ = learn(readings, rho, kernel, noise, varies)
+        model, self._others_ = learn(readings, rho, kernel, noise, varies, tick)
         self._model_, self.rho_, self.misfit_ = model, model.rho, model.kernel
         self.noise_ = (
             float(model.noise[0]) if np.ndim(self.noise) == 0 else np.array(self.noise, float)

@@ -109,6 +109,8 @@ def of_runs(analyzer: Any, X: Any, y: Any, sampling: bool = False) -> Subject:
         changes = {} if inputs is None else {"inputs": inputs}
         return of_model(clone(model).set_params(**changes).fit(X, y), None)
     law, rows = law_and_rows(analyzer, X)
+    if len(rows) < 2:
+        raise ValueError("1 sample cannot determine a surrogate; give more runs.")
     Y, fitted = check_outputs(analyzer, rows, y), unwrapped(clone(model).fit(X, y))
     if inputs is None and isinstance(fitted, Pipeline) and isinstance(fitted[0], InputTransformer):
         law, rows = fit_law(analyzer, declare(inputs := fitted[0], None), X)

@@ -95,10 +95,10 @@ print(
 )
 
 # %%
-# A surrogate from 600 runs, with its degree chosen by cross-validation
-X = inputs.sample(600, random_state=0)
+# A surrogate from 400 runs, with its degree chosen by cross-validation
+X = inputs.sample(400, random_state=0)
 fields = settlement.predict(X)
-search = GridSearchCV(PCERegressor(inputs, solver="omp"), {"degree": [1, 2, 3, 4]})
+search = GridSearchCV(PCERegressor(inputs, solver="omp"), {"degree": [1, 2, 3]})
 pce = search.fit(X, fields[:, -1]).best_estimator_
 print(
     f"Surrogate of degree {pce.degree_}: leave-one-out error {pce.loo_error_:.1e} of the variance"
@@ -112,7 +112,7 @@ print(sobol.summary(), end="\n\n")
 # The probability of failure, from the solver itself and from the surrogate
 settlement.set_params(verbose=False)
 form = FORM(lambda X: args.limit - settlement.predict(X)[:, -1], inputs)
-sampling = MonteCarlo(lambda X: args.limit - pce.predict(X), inputs, 200_000, random_state=1)
+sampling = MonteCarlo(lambda X: args.limit - pce.predict(X), inputs, 100_000, random_state=1)
 print(f"P(settlement > {1e3 * args.limit:g} mm)")
 print(compare_reliability({"FORM on the solver": form, "Monte Carlo on the surrogate": sampling}))
 print("The interval is that of sampling alone; the surrogate's error in the tail adds to it.")
@@ -126,14 +126,14 @@ figure, axes = plt.subplots(2, 2, figsize=(12, 6.4), layout="constrained", heigh
 FieldDisplay(mesh, soil.sample(1, random_state=3)[0] / 1e6, label="MPa").plot(top_left)
 top_left.set_title("Young's modulus: one realisation")
 
-spread = PCERegressor(inputs, pce.degree_).fit(X, fields[:, :-1]).variance_ ** 0.5
+spread = PCERegressor(inputs, 2, "ols").fit(X, fields[:, :-1]).variance_ ** 0.5
 FieldDisplay(mesh, 1e3 * spread, label="mm").plot(top_right, cmap="magma")
 top_right.set_title("Standard deviation of the settlement")
 for ax in (top_left, top_right):
     ax.plot(x, y, color="tab:red", lw=4, clip_on=False)
     ax.set(xlabel="x (m)", ylabel="y (m)")
 
-millimetres = 1e3 * pce.predict(inputs.sample(20_000, random_state=2))
+millimetres = 1e3 * pce.predict(inputs.sample(10_000, random_state=2))
 _, bins, _ = bottom_left.hist(millimetres, 72, density=True, label="surrogate")
 bottom_left.hist(1e3 * fields[:, -1], bins[::3], density=True, histtype="step", label="solver runs")
 bottom_left.axvline(1e3 * args.limit, color="tab:red", label=f"limit: Pf = {sampling.pf_:.1e}")

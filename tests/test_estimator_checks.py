@@ -61,7 +61,7 @@ REQUIRED = {
     "transformer": estimators.InputSpace(norm()),
 }
 QUICK = {
-    "AdaptiveReliability": {"max_calls": 4},
+    "AdaptiveReliability": {"inputs": norm(0, 50), "max_calls": 4},
     "BayesianCalibrator": {"noise": 10.0, "max_calls": 4224},
     "MorrisAnalyzer": {"model": LinearRegression(), "n_samples": 2},
     "StatFEM": {"noise": 1.0, "rho": 1.0, "misfit": Matern(1.0, "fixed")},
@@ -75,7 +75,7 @@ def discover():
         if issubclass(cls, BaseEstimator):
             parameters = inspect.signature(cls).parameters.values()
             required = {p.name: REQUIRED[p.name] for p in parameters if p.default is p.empty}
-            yield STAND_INS.get(cls.__name__, cls)(**required, **QUICK.get(cls.__name__, {}))
+            yield STAND_INS.get(cls.__name__, cls)(**required | QUICK.get(cls.__name__, {}))
 
 
 INSTANCES = [

@@ -28,6 +28,7 @@ from sfem_learn.fe import Elasticity
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.filterwarnings("ignore:FORM's pf_ may be far off")
 def test_the_surrogate_agrees_with_direct_monte_carlo():
     x, y = np.array([-20, -8, -4, -2, 0, 2, 4, 8, 20.0]), np.array([-12, -8, -4.5, -2, 0])
     mesh = skfem.MeshQuad.init_tensor(x, y).with_defaults()

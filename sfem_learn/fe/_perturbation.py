@@ -1,6 +1,6 @@
 """The mean and covariance of a static solution, by perturbation about the mean of the inputs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +54,10 @@ class Perturbation:
     the inputs in their normal variables too, and keeps ``ū`` as the mean.
     """
 
-    def __init__(self, ensemble: Ensemble, law: JointLaw, order: int) -> None:
+    def __init__(
+        self, ensemble: Ensemble, law: JointLaw, order: int, tick: Callable[[], object]
+    ) -> None:
+        self._tick = tick
         assert isinstance(ensemble.analysis, Static)
         self._system, self._materials = ensemble.analysis.system, ensemble.materials
         self._law, self._order, system = law, order, self._system
@@ -181,4 +184,5 @@ class Perturbation:
         return {row: why for own in self._materials for row, why in own.faults(X).items()}
 
     def _solve(self, loads: Floats) -> Floats:
+        self._tick()
         return self._solver(loads.T[None])[0].T if loads.any() else np.zeros(loads.shape)

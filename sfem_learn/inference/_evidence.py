@@ -1,6 +1,6 @@
 """Learn the scale, the misfit and the noise of readings by their marginal likelihood."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,8 +27,10 @@ class Family:
     kernel: Any
     noise: Floats | None
     varies: bool
+    tick: Callable[[], object]
 
     def __call__(self, theta: Floats) -> Conditioned:
+        self.tick()
         whole = np.zeros(len(self._free))
         whole[self._free] = theta
         kernel = self.kernel and self.kernel.clone_with_theta(whole[1:-1])
@@ -101,13 +103,18 @@ class Family:
 
 
 def learn(
-    readings: Readings, rho: float | None, kernel: Any, noise: Floats | None, varies: bool | None
+    readings: Readings,
+    rho: float | None,
+    kernel: Any,
+    noise: Floats | None,
+    varies: bool | None,
+    tick: Callable[[], object],
 ) -> tuple[Conditioned, list[tuple[Any, ...]]]:
     """Return the likeliest model, and the parameters of other plausible ones."""
     choices = [False, True] if varies is None else [varies]
     if varies is None and (readings.Y.shape[1] == 1 or kernel is None):
         choices = [False]
-    families = [Family(readings, rho, kernel, noise, choice) for choice in choices]
+    families = [Family(readings, rho, kernel, noise, choice, tick) for choice in choices]
     family, theta = min(
         ((family, family.best()) for family in families),
         key=lambda pair: pair[0](pair[1]).loss + _DECISIVE * pair[0].varies,
