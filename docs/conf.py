@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 import shutil
 from pathlib import Path
 
@@ -19,7 +20,8 @@ extensions = [
 html_theme_options = {"page_width": "1150px", "sidebar_width": "250px"}
 html_show_copyright = False
 myst_heading_anchors = 3
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False
 autodoc_typehints = "none"
 
 ORDER = """
@@ -45,12 +47,13 @@ def entry(module, name):
     if not inspect.isclass(item):
         return f"{title}.. autofunction:: {name}\n"
     ours = [base for base in item.__mro__ if base.__module__.startswith("sfem_learn")]
-    methods = sorted({key for base in ours for key in vars(base) if "_" not in (key[0], key[-1])})
-    methods = [
-        key for key in methods if not key.startswith("set_") and inspect.getdoc(getattr(item, key))
-    ]
-    members = f"   :members: {', '.join(methods)}\n   :inherited-members:\n" if methods else ""
-    return f"{title}.. autoclass:: {name}\n{members}"
+    lines = [f"{title}.. autoclass:: {name}\n"]
+    for key in sorted({key for base in ours for key in vars(base)}):
+        member = getattr(item, key)
+        if "_" not in (key[0], key[-1]) and not key.startswith("set_") and member.__doc__:
+            kind = "property" if isinstance(member, property) else "method"
+            lines += [f"   .. auto{kind}:: {key}\n"] * (callable(member) or kind == "property")
+    return "\n".join(lines)
 
 
 folder = Path(__file__).parent / "api"
@@ -60,3 +63,14 @@ for package in PACKAGES.split():
     head = f"{module.__name__}\n{'=' * len(module.__name__)}\n\n.. module:: {module.__name__}\n"
     entries = [entry(module, name) for name in sorted(module.__all__, key=str.lower)]
     (folder / f"{package}.rst").write_text("\n".join([head, *entries]), "utf-8")
+
+
+def keep_underscores(app, what, name, item, options, lines):
+    """Outside code, reStructuredText would take a name such as ``n_components_`` for a link."""
+    for k, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[k] = re.sub(r"(``.*?``)|(?<=[a-z])_\b", lambda match: match[1] or r"\_", line)
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", keep_underscores, priority=900)

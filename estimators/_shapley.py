@@ -12,7 +12,8 @@ from sfem_learn.sensitivity import _shapley as sampling
 from sfem_learn.sensitivity._estimates import Replicated
 from sfem_learn.sensitivity._pick_freeze import N_REPLICATES, pairs, points_each
 
-from ._analyzer import VarianceAnalyzer, check_held, result, varying, with_constants
+from ._analyzer import check_held, varying, with_constants
+from ._shares import VarianceAnalyzer, result
 from ._subject import Subject
 
 

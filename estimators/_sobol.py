@@ -15,9 +15,10 @@ from sfem_learn.sensitivity import _pick_freeze as sampling
 from sfem_learn.sensitivity._estimates import Replicated
 from sfem_learn.sensitivity._ranks import FEWEST_RUNS, Ranked
 
-from ._analyzer import VarianceAnalyzer, check_held, in_chunks, result, varying, with_constants
+from ._analyzer import check_held, in_chunks, varying, with_constants
 from ._inputs import from_normal
 from ._outputs import check_outputs
+from ._shares import VarianceAnalyzer, result
 from ._subject import Subject, law_and_rows
 
 _METHODS = ("auto", *sampling.ESTIMATORS, "rank")
@@ -62,8 +63,8 @@ class SobolAnalyzer(VarianceAnalyzer):
         The interaction of each pair alone. It is symmetric, with a zero diagonal.
     aggregated_first_order_, aggregated_total_order_ : ndarray of shape (n_inputs,)
         Over all outputs, weighted by their variance.
-    first_order_interval_, total_order_interval_, second_order_interval_, and so on
-        The same, with a last axis of the two ends.
+    first_order_interval_, total_order_interval_, second_order_interval_
+        The same, with a last axis of the two ends. The aggregated ones have intervals too.
     constant_outputs_ : ndarray of bool, of shape (n_outputs,)
         The outputs that do not vary, whose indices are NaN.
     surrogate_

@@ -5,26 +5,25 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import stats
-from sklearn.base import clone
-from sklearn.gaussian_process.kernels import Kernel
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted
 from tqdm import tqdm
 
-from sfem_learn._arrays import Floats, nonfinite_rows, row_chunks
-from sfem_learn._checks import check_choice, check_flag, check_floats, check_number, listed
+from sfem_learn._arrays import Floats, row_chunks
+from sfem_learn._checks import check_flag, check_number
 from sfem_learn._columns import check_columns, fit_columns
 from sfem_learn._threads import one_thread
 from sfem_learn._warn import warn
 from sfem_learn.fe._perturbation import Perturbation
 from sfem_learn.fe._sensors import Sensors
-from sfem_learn.inference._evidence import RHO_BOUNDS, default_misfit, learn
+from sfem_learn.inference._evidence import RHO_BOUNDS, learn
 from sfem_learn.inference._misfit import Conditioned, Readings, Sites
 
 from ._base import Estimator
 from ._inputs import declare
 from ._problems import bound
+from ._readings import check_misfit, check_noise, check_readings
 
 _MAX_VALUES = 2000
 _MAX_COVARIANCE = 20_000
@@ -189,7 +188,11 @@ class StatFEM(Estimator):
     def score(self, X: Any, y: Any) -> float:
         """Return R² of the true response against the mean of each sensor's readings."""
         found = self.predict(X)
-        means = self._readings(y, len(found)).mean(axis=1).reshape(found.shape)
+        means = (
+            check_readings(y, len(found), self._sensors_.n_components)
+            .mean(axis=1)
+            .reshape(found.shape)
+        )
         return float(r2_score(means, found, multioutput="variance_weighted"))
 
     def _points(self, X: Any) -> Any:
@@ -213,27 +216,7 @@ class StatFEM(Estimator):
         if (m := len(X) * self._sensors_.n_components) > _MAX_VALUES:
             raise ValueError(f"The sensors read {m:,} values, and the limit is {_MAX_VALUES:,}.")
         self._sensors_.at(X)
-        return X, self._readings(y, len(X))
-
-    def _readings(self, y: Any, n_sensors: int) -> Floats:
-        """Return ``(n_values, n_repeats)``."""
-        y = check_array(
-            y,
-            dtype=np.float64,
-            ensure_2d=False,
-            allow_nd=True,
-            ensure_all_finite=False,
-            input_name="y",
-        )
-        check_consistent_length(np.empty(n_sensors), y)
-        if len(rows := nonfinite_rows(y)):
-            raise ValueError(f"y holds NaN or infinity for the sensors in rows {listed(rows)}.")
-        k = self._sensors_.n_components
-        if y.ndim > 2 + (k > 1) or (k > 1 and y.shape[1:2] != (k,)):
-            own = f"{k} components, " * (k > 1)
-            advice = " For sensors of one component, give the problem a direction." * (k > 1)
-            raise ValueError(f"y has shape {y.shape}; its axes are sensors, {own}repeats.{advice}")
-        return y.reshape(n_sensors * k, -1)
+        return X, check_readings(y, len(X), self._sensors_.n_components)
 
     def _sites(self, X: Floats) -> Sites:
         probe = self._sensors_.at(X)
@@ -244,19 +227,9 @@ class StatFEM(Estimator):
             Y = Y[
                 :, :1
             ]  # repeats that agree show a gauge's last digit, and not that it has no error
-        readings, noise, kernel = Readings(self._sites(X.copy()), Y.copy()), None, self.misfit
-        if self.noise is not None:
-            noise = check_floats("noise", self.noise, "a standard deviation")
-            if noise.shape not in ((), (len(X),)) or not np.all((noise >= 0) & (noise < np.inf)):
-                raise ValueError(
-                    f"noise = {self.noise!r:.200} must be one standard deviation, or {len(X)}."
-                )
-            noise = np.repeat(np.broadcast_to(noise, len(X)), self._sensors_.n_components)
-        if isinstance(kernel, Kernel):
-            kernel = clone(kernel)
-        elif kernel is not None:
-            check_choice("misfit, unless it is a kernel or None,", kernel, ["auto"])
-            kernel = default_misfit(readings, self._sensors_.extent)
+        readings = Readings(self._sites(X.copy()), Y.copy())
+        noise = check_noise(self.noise, len(X), self._sensors_.n_components)
+        kernel = check_misfit(self.misfit, readings, self._sensors_.extent)
         rho = None if self.rho is None else check_number("rho", self.rho, above=0)
         varies = self.misfit_varies
         varies = None if varies is None else check_flag("misfit_varies", varies)

@@ -3,7 +3,7 @@ What is the response, given a doubtful model and a few sensors?
 ===============================================================
 
 A bar's coefficient is a bounded random field. statFEM gives the solution's law from one
-factorisation. Sensors then correct it, also for a point load that the model knows nothing of.
+factorisation. Sensors then correct it, also for a local load that the model knows nothing of.
 """
 
 import warnings
@@ -39,7 +39,7 @@ for ax, (name, marginal) in zip(priors, marginals.items(), strict=True):
 
 # %%
 # Eight sensors read the real bar five times each.
-true = Poisson(skfem.MeshLine(x), 0.95, point_source={(0.25,): 0.25}).solve()
+true = Poisson(skfem.MeshLine(x), 0.95, lambda x: 1 + np.exp(-((x[0] - 0.25) ** 2) / 0.02)).solve()
 readings = true[2::4, None] + np.random.default_rng(0).normal(0, 0.003, (8, 5))
 right.plot(x, fem.mean_, "--", color="0.5", label="prior")
 mean, std = fem.fit(x[2::4], readings).predict(x, return_std=True)

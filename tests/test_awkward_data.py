@@ -59,7 +59,7 @@ CASES = [
     reliability(e.ImportanceSampling, n_samples=2000, **SEEDED),
     reliability(e.SubsetSimulation, n_samples=500, **SEEDED),
     reliability(e.HybridReliability, surrogate=margin, n_samples=2000, **SEEDED),
-    reliability(e.AdaptiveReliability, max_calls=4, **SEEDED),
+    (e.AdaptiveReliability(margin, INPUTS, max_calls=4, **SEEDED), lambda fit, X: fit.pf_),
 ]
 # These take no named inputs as their X. scikit-learn's checks feed them the rest.
 UNNAMED = [
@@ -119,6 +119,9 @@ def test_one_row_is_refused_unless_nothing_is_learned_from_it(estimator, result)
     if isinstance(estimator, e.InputSpace | e.ForwardModel):
         whole = result(clone(estimator).fit(X), X)
         assert_allclose(result(clone(estimator).fit(X[:1]), X[:1]), whole[:1])
+        return
+    if isinstance(estimator, e.AdaptiveReliability):  # its X is runs to start from
+        assert_allclose(clone(estimator).fit(X[:1], margin(X[:1])).X_[0], X[0])
         return
     with pytest.raises(ValueError, match="1 sample"):
         clone(estimator).fit(X[:1], margin(X[:1]))
