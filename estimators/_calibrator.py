@@ -14,9 +14,8 @@ from sfem_learn._checks import check_count, check_generator, listed
 from sfem_learn._table import Table
 from sfem_learn._warn import warn
 from sfem_learn.distributions._joint import JointLaw
-from sfem_learn.distributions._updated import Updated
 from sfem_learn.inference._sampler import MAX_VARIABLES, MIXED, Draws, Sampler, fewest_calls
-from sfem_learn.inference._summary import summarise
+from sfem_learn.inference._summary import LazyLaw
 
 from ._base import Estimator
 from ._input_space import InputSpace
@@ -111,7 +110,10 @@ class BayesianCalibrator(Estimator):
         X : array-like of shape (n_outputs,) or (n_repeats, n_outputs)
             The measurements. If the model has one output, a flat array lists its repeats.
         y : ignored
+            With a warning, as the measurements go in ``X``.
         """
+        if y is not None:
+            warn("BayesianCalibrator takes its first argument as the measurements, and ignores y.")
         with self._fitting(), tqdm(disable=not self.verbose, unit=" calls") as bar:
             law, rng = self._prior(), check_generator(self.random_state)
             n_samples, d = check_count("n_samples", self.n_samples), law.n_components
@@ -145,6 +147,11 @@ class BayesianCalibrator(Estimator):
     def posterior_(self) -> InputSpace:
         check_is_fitted(self)
         return InputSpace(self._as_law()).fit()
+
+    @property
+    def posterior_error_(self) -> float:
+        check_is_fitted(self)
+        return self._updated_.fitted[1]
 
     def summary(self) -> Table:
         """Return the mean, the standard deviation and the 95 % interval of each scalar input."""
@@ -183,7 +190,7 @@ class BayesianCalibrator(Estimator):
                 f"The posterior's log density is followed only to {self.posterior_error_:.2g}, so "
                 "small probabilities may be far off. Compare with the same on samples_."
             )
-        return self._updated_
+        return self._updated_.fitted[0]
 
     def _model_of(self, X: Any) -> Any:
         return unwrapped(self.model)
@@ -202,8 +209,7 @@ class BayesianCalibrator(Estimator):
         self.r_hat_ = float(draws.r_hat.max())
         enough = self.effective_sample_size_ >= min(n_samples, _FEWEST_EFFECTIVE)
         self.converged_ = bool(enough and self.r_hat_ <= MIXED)
-        mixture, self.posterior_error_ = summarise(draws.V, draws.log_density)
-        self._updated_ = Updated(law, mixture.leading(law.n_components))
+        self._updated_ = LazyLaw(law, draws.V, draws.log_density)
 
     def _doubts(self, law: JointLaw, measured: Measured, draws: Draws) -> Iterator[str]:
         V, names = draws.V[:512], [*law.component_names(), "u_noise"]

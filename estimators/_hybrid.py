@@ -71,7 +71,7 @@ class HybridReliability(SamplingEstimator):
     >>> from scipy.stats import norm
     >>> from sfem_learn.estimators import MonteCarlo
     >>> fine, coarse = lambda X: 2 - X[:, 0], lambda X: 2.02 - X[:, 0]
-    >>> found = HybridReliability(fine, norm(), coarse, 20_000, random_state=0).fit()
+    >>> found = HybridReliability(fine, norm(), coarse, n_samples=20_000, random_state=0).fit()
     >>> plain = MonteCarlo(fine, norm(), 20_000, random_state=0).fit()
     >>> found.pf_ == plain.pf_, round(found.band_, 6)
     (True, 0.04)
@@ -82,8 +82,8 @@ class HybridReliability(SamplingEstimator):
         limit_state: Any,
         inputs: Any,
         surrogate: Any = None,
-        n_samples: int | None = None,
         *,
+        n_samples: int | None = None,
         target_cov: float | None = None,
         max_calls: int = 1000,
         safety: float = 2.0,

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from sfem_learn._arrays import Floats
-from sfem_learn._columns import positions
+from sfem_learn._columns import Handing, positions
 from sfem_learn.chaos._expansion import Expansion
 from sfem_learn.distributions._joint import JointLaw
 from sfem_learn.fe._problem import Problem
@@ -39,7 +39,7 @@ def as_function(
         raise ValueError(f"{label} is an unfitted {type(model).__name__}; fit it first.")
     own = _own_names(model)
     if own is None:
-        return function
+        return function if names is None else Handing(function, names)
     order = None if names is None else positions(names, own, f"inputs, as the X of {label},")
     # scikit-learn's estimators warn of an array where they were fitted on a DataFrame.
     as_frame = not isinstance(model, Estimator) and find_spec("pandas") is not None

@@ -67,6 +67,11 @@ class NatafTransformer(DependentTransformer):
         given = None if self.correlation is None else labelled(self.correlation, None)[0]
         size = len(given) if given is not None and given.ndim else n_features
         entries, names = marginal_entries(self.marginals, size)
+        if any(entry is None or isinstance(entry, str) for entry in entries.values()):
+            raise TypeError(
+                "NatafTransformer takes marginals that are known. To fit them to data by name, use "
+                "CopulaTransformer(marginals, 'gaussian'), which is the same law."
+            )
         marginals = [Marginal(entry, label) for label, entry in entries.items()]
         if self.correlation is None:
             complaint = (

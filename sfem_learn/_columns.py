@@ -1,6 +1,8 @@
 """Validate rows of inputs, matching DataFrame columns to named inputs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,33 @@ from sklearn.utils.validation import check_array, validate_data
 
 from ._arrays import Floats
 from ._checks import listed
+
+_HANDED: ContextVar[tuple[Any, Sequence[str]]] = ContextVar("handed", default=(None, ()))
+
+
+@dataclass(frozen=True)
+class Handing:
+    """A user's function. While it runs, the names of its array's columns are known."""
+
+    function: Callable[[Floats], Any]
+    names: Sequence[str]
+
+    def __call__(self, X: Floats) -> Any:
+        token = _HANDED.set((X, self.names))
+        try:
+            return self.function(X)
+        finally:
+            _HANDED.reset(token)
+
+
+def _check_passed_on(estimator: Any, X: Any, names: Sequence[str] | None) -> None:
+    rows, given = _HANDED.get()
+    if X is rows and names and list(names) != list(given) and set(names) == set(given):
+        raise ValueError(
+            f"A function passes rows with the columns {listed(given)} on to a "
+            f"{type(estimator).__name__} that takes {listed(names)}. Give both the same inputs, "
+            "or reorder the columns in the function."
+        )
 
 
 def column_names(X: Any) -> list[str] | None:
@@ -47,6 +76,7 @@ def as_rows(estimator: Any, X: Any, n_features: int | None, names: Sequence[str]
     """Return finite doubles, in the order of ``names`` if both sides have names."""
     found = column_names(X)
     order = positions(found, names, "X") if found is not None and names is not None else None
+    _check_passed_on(estimator, X, names)
     X = check_array(X, dtype=np.float64, estimator=estimator, input_name="X")
     if n_features is not None and X.shape[1] != n_features:
         raise ValueError(

@@ -6,6 +6,7 @@ import pytest
 import skfem
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.gaussian_process.kernels import Matern
 from sklearn.linear_model import LinearRegression
 
 from sfem_learn import estimators as e
@@ -138,3 +139,22 @@ def test_the_others_take_any_kind_of_number_but_no_nan(estimator, rows, result):
     for bad in (np.nan, np.inf):
         with pytest.raises(ValueError, match=r"NaN|infinity"):
             clone(estimator).fit(np.where(rows == rows[0, 0], bad, rows), y)
+
+
+def test_a_function_cannot_pass_rows_on_in_the_wrong_order():
+    model, turned = e.ForwardModel(BAR, INPUTS), dict(reversed(INPUTS.items()))
+    with pytest.raises(ValueError, match=r"columns \['f', 'k'\] on to a ForwardModel"):
+        e.MonteCarlo(lambda X: 0.08 - model(X), turned).fit()
+    right = e.FORM(lambda X: 0.08 - model(X), INPUTS).fit()
+    assert e.FORM(lambda X: 0.08 - model(X[:, ::-1]), turned).fit().pf_ == pytest.approx(right.pf_)
+
+
+def test_depths_of_the_wrong_sign_are_flagged():
+    field = e.KLTransformer(np.linspace(-8, 0, 17), Matern(4.0))
+    with pytest.warns(UserWarning, match="2 of the 2 measurements lie outside"):
+        field.condition([2, 3], [1, 1])
+
+
+def test_seepage_has_no_source_unless_one_is_given():
+    heads = Poisson(skfem.MeshLine().refined(1), 1.0, fixed={0.0: 2, 1.0: 0})
+    assert_allclose(heads.solve(), [2, 0, 1])

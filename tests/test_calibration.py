@@ -100,6 +100,19 @@ def test_a_curved_ridge_is_followed_to_its_tips():
     assert tips == pytest.approx(density[abs(x) > 1.6].sum() / density.sum(), rel=0.4)
 
 
+def test_the_tail_of_a_skewed_posterior():
+    prior = {"P": lognormal(mean=1, cov=0.2), "E": lognormal(mean=1, cov=0.15)}
+    found = calibrate(lambda X: X[:, 0] / X[:, 1], prior, 0.1, [1.1])
+    ratio, spreads = np.linspace(0.3, 2, 20_001), np.log1p([0.2**2, 0.15**2])
+    law = stats.lognorm(spreads.sum() ** 0.5, scale=np.exp(np.diff(spreads)[0] / 2))
+    density = law.pdf(ratio) * norm.pdf(1.1, ratio, 0.1)
+    tail = MonteCarlo(lambda X: 1.33 - X[:, 0] / X[:, 1], found, 10**6, random_state=0).fit().pf_
+    assert tail == pytest.approx(density[ratio > 1.33].sum() / density.sum(), rel=0.06)
+    factors = FORM(lambda X: 1.33 - X[:, 0] / X[:, 1], found).fit().partial_factors()
+    assert factors["role"] == ["load", "resistance"]
+    assert_allclose(factors["characteristic"], found.samples_.mean(axis=0), rtol=0.01)
+
+
 def test_a_stiffness_from_deflections():
     beam = Frame(
         [(x, 0) for x in range(4)], [(0, 1), (1, 2), (2, 3)], "E", 1e-2, 1e-4, divisions=1,
@@ -135,7 +148,10 @@ def test_a_field_is_calibrated_and_then_serves_as_inputs(tmp_path):
     pce = PCERegressor(posterior, 1, "ols").fit(X[:200], finer(X[:200]))
     assert pce.mean_ == pytest.approx(measured[0, 4], abs=5e-4)
     pce.expansion_.save(tmp_path / "pce")
-    assert_allclose(Expansion.load(tmp_path / "pce").predict(X), pce.predict(X))
+    loaded = Expansion.load(tmp_path / "pce")
+    assert_allclose(loaded.predict(X), pce.predict(X))
+    assert_allclose(InputSpace(loaded.inputs).fit().sample(4000, random_state=0), X)
+    assert loaded.error >= pce.loo_error_
     both = InputSpace({"site": posterior, "wind": norm()}).fit()
     assert both.sample(2).shape == (2, 18)
 

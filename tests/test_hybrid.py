@@ -26,7 +26,7 @@ def test_it_equals_monte_carlo_whatever_the_surrogates_error(bias, wobble, seed)
     def surrogate(X):
         return wavy(X) + bias + wobble * np.cos(3 * X[:, 1])
 
-    fit = HybridReliability(wavy, PLANE, surrogate, 10_000, random_state=seed).fit()
+    fit = HybridReliability(wavy, PLANE, surrogate, n_samples=10_000, random_state=seed).fit()
     assert (fit.pf_, fit.pf_interval_) == (plain(fit).pf_, plain(fit).pf_interval_)
     assert fit.band_ / 2 - 1e-12 <= abs(bias) + wobble <= fit.band_ + 1e-12
 
@@ -34,7 +34,7 @@ def test_it_equals_monte_carlo_whatever_the_surrogates_error(bias, wobble, seed)
 def test_a_fitted_expansion_is_corrected():
     X = InputSpace(PLANE).fit().sample(40, random_state=0)
     pce = PCERegressor(PLANE, 1, "ols").fit(X, wavy(X))
-    fit = HybridReliability(wavy, PLANE, pce, 2000, random_state=0).fit()
+    fit = HybridReliability(wavy, PLANE, pce, n_samples=2000, random_state=0).fit()
     assert fit.pf_ == plain(fit).pf_
     assert fit.n_corrected_ > 0
 
@@ -51,7 +51,9 @@ def test_the_audit_meets_a_region_that_the_surrogate_lacks():
     def g(X):
         return np.minimum(3 - X[:, 0], 3 + X[:, 1])
 
-    fit = HybridReliability(g, PLANE, lambda X: 3 - X[:, 0], 20_000, max_calls=200, random_state=0)
+    fit = HybridReliability(
+        g, PLANE, lambda X: 3 - X[:, 0], n_samples=20_000, max_calls=200, random_state=0
+    )
     with pytest.warns(ConvergenceWarning, match="still undecided"):
         fit.fit()
     assert fit.n_calls_ == 200

@@ -67,6 +67,16 @@ class Expansion:
         """The variance over the inputs' law."""
         return self._shaped(self._pieces.variance.copy())
 
+    @property
+    def inputs(self) -> Any:
+        """Its law, for ``InputSpace`` or as any estimator's ``inputs``."""
+        return self._pieces.germ.law
+
+    @property
+    def error(self) -> Any:
+        """The estimated mean squared error over the inputs' law, as a share of the variance."""
+        return self._shaped(self._errors.copy())
+
     def covariance(self, outputs: Any = None) -> Floats:
         """Return the covariance matrix of the outputs at these positions, or of all of them."""
         chosen = np.arange(self._pieces.n_outputs)

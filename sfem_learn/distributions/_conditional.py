@@ -22,7 +22,8 @@ def physical_groups(law: JointLaw) -> dict[str, Ints]:
         elif isinstance(leaf.law, Composed):
             if any(_coupled(prior := leaf.law.prior.named(names))):
                 raise ValueError(
-                    "The inputs of a posterior cannot be told apart if its prior is dependent too."
+                    "The inputs of a posterior cannot be told apart if its prior is dependent too. "
+                    "Use CopulaTransformer().fit(calibrator.samples_) as inputs."
                 )
             own |= {name: start + parts for name, parts in prior.groups().items()}
     taken = np.concatenate([np.empty(0, dtype=int), *own.values()])

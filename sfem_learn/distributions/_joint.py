@@ -112,6 +112,9 @@ class JointLaw(Law):
                     _shifted(leaf.components, block.components.start),
                 )
 
+    def __repr__(self) -> str:
+        return f"<law of {listed(self.keys or self.column_names())}>"
+
     def column_names(self) -> Sequence[str]:
         return self.names or [f"x{j}" for j in range(self.n_features)]
 

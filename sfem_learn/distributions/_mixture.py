@@ -28,10 +28,10 @@ class GaussianMixture:
     def log_density(self, V: Floats) -> Floats:
         """Up to a constant."""
         logs = np.log(self.weights) - np.log(np.einsum("kjj->kj", self.roots)).sum(axis=1)
-        return special.logsumexp(logs[:, None] - np.sum(self._whitened(V) ** 2, axis=2) / 2, axis=0)
+        return special.logsumexp(logs[:, None] - np.sum(self.whitened(V) ** 2, axis=2) / 2, axis=0)
 
     def to_normal(self, V: Floats) -> Floats:
-        E = self._whitened(V)
+        E = self.whitened(V)
         if len(E) == 1:
             return E[0]
         gains = -(E**2) / 2 - np.log(np.einsum("kjj->kj", self.roots))[:, None]
@@ -52,7 +52,7 @@ class GaussianMixture:
                 logs = logs - E[..., j] ** 2 / 2 - np.log(scales)
         return V
 
-    def _whitened(self, V: Floats) -> Floats:
+    def whitened(self, V: Floats) -> Floats:
         pairs = zip(self.means, self.roots, strict=True)
         return np.array([linalg.solve_triangular(L, (V - m).T, lower=True).T for m, L in pairs])
 

@@ -36,8 +36,8 @@ class Poisson(Continuum):
     mesh : skfem.Mesh
     coefficient : value, optional
         ``k``. If left out, the whole row of inputs is ``k``.
-    source : value, default=1
-        ``f``.
+    source : value, optional
+        ``f``. By default it is 0 if ``fixed`` or ``point_source`` is given, and otherwise 1.
     fixed : dict from boundary or node to value, optional
         Prescribed ``u``: a number, a function, or the name of a scalar input. By default ``u`` is
         0 on the whole boundary. Otherwise, what is not listed is insulated.
@@ -62,7 +62,7 @@ class Poisson(Continuum):
         self,
         mesh: Any,
         coefficient: Value | None = None,
-        source: Value = 1.0,
+        source: Value | None = None,
         *,
         fixed: Mapping[Boundary, Value] | None = None,
         flux: Mapping[Boundary, Value] | None = None,
@@ -70,6 +70,8 @@ class Poisson(Continuum):
         order: int | None = None,
         at: ArrayLike | None = None,
     ) -> None:
+        if source is None:
+            source = float(fixed is None and point_source is None)
         self._record("Poisson", locals())
         super().__init__(Space(mesh, order, vector=False), at, None)
         if flux and fixed is None:

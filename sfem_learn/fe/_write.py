@@ -95,9 +95,10 @@ def _arrays(fields: Mapping[str, Any]) -> Iterator[tuple[str, Floats]]:
             for kind, indices in (("first order", item.first_order_), ("total", item.total_order_)):
                 for own, values in zip(item.input_names_, np.transpose(indices), strict=True):
                     yield f"{name} {kind} {own}", np.asarray(values)
-        elif hasattr(item, "variance"):
-            yield f"{name} mean", np.asarray(item.mean)
-            yield f"{name} std", np.sqrt(item.variance)
+        elif hasattr(item, "variance") or hasattr(item, "variance_"):
+            end = "_" * hasattr(item, "variance_")
+            yield f"{name} mean", np.asarray(getattr(item, f"mean{end}"))
+            yield f"{name} std", np.sqrt(getattr(item, f"variance{end}"))
         else:
             expected = "an array, a fitted surrogate or a fitted SobolAnalyzer"
             yield name, check_floats(f"fields[{name!r}]", item, expected)

@@ -87,7 +87,22 @@ def latent_readings(measurements: Any, quantities: Sequence[Quantity]) -> Readin
             f"There are {len(fields):,} measurements and the limit is {MAX_READINGS:,}. Thin them "
             "out: readings far closer than the correlation length add little."
         )
+    if parts:
+        _check_near(np.vstack(places), quantities[0].sites.points)
     return Readings(np.vstack(places), np.array(fields), parts) if parts else None
+
+
+def _check_near(points: Floats, sites: Floats) -> None:
+    """Some may well lie beside the domain. If most do, a sign or the order of the axes is wrong."""
+    low, high = sites.min(axis=0), sites.max(axis=0)
+    slack = (high - low) * max(0.1, len(sites) ** (-1 / len(low))) + 1e-9 * np.max(high - low)
+    outside = ((points < low - slack) | (points > high + slack)).any(axis=1)
+    if outside.mean() > 0.5:
+        warn(
+            f"{outside.sum()} of the {len(points)} measurements lie outside the field's points, "
+            f"which span {low.round(6).tolist()} to {high.round(6).tolist()}. Check their signs, "
+            "units and the order of the axes."
+        )
 
 
 def _keys(table: Any) -> list[str]:

@@ -65,7 +65,7 @@ class Sampler:
                 return Draws(states[order], densities.ravel()[order], effective, r_hat)
             if shape is not None or (r_hat.max() > 1.3 and self._d <= 15):
                 # One Gaussian follows neither a curved ridge nor separate modes.
-                shape = summarise(states[order[:6000]], densities.ravel()[order[:6000]])[0]
+                shape = summarise(states[order[:6000]], densities.ravel()[order[:6000]], False)[0]
             shortfall = max(n_effective / effective.min(), (r_hat.max() - 1) / (MIXED - 1))
             steps = int(steps * np.clip(1.2 * shortfall, 1.5, 4))
 

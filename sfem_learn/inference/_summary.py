@@ -1,25 +1,45 @@
 """A law in closed form for a posterior that is known by its samples and their log densities."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 from sklearn import mixture
 
 from .._arrays import Floats
+from .._threads import one_thread
 from .._warn import silenced
+from ..distributions._joint import JointLaw
 from ..distributions._mixture import GaussianMixture
+from ..distributions._updated import Updated
+from ._sharpening import sharpened
 
-_MOST_ROWS, _MOST_TERMS = 20_000, 2000
+_MOST_ROWS, _MOST_TERMS = 8000, 2000
 
 
-def summarise(V: Floats, log_density: Floats) -> tuple[GaussianMixture, float]:
+class LazyLaw:
+    """The posterior as a law of inputs, and its error. The fit is slow, so it waits for use."""
+
+    def __init__(self, prior: JointLaw, V: Floats, log_density: Floats) -> None:
+        n = 4000 + max(_MOST_ROWS, 1000 * V.shape[1])
+        self.prior, self._draws = prior, (V[:n].copy(), log_density[:n].copy())
+
+    @cached_property
+    def fitted(self) -> tuple[Updated, float]:
+        with one_thread():
+            found, error = summarise(*self._draws)
+        return Updated(self.prior, found.leading(self.prior.n_components)), error
+
+
+def summarise(V: Floats, log_density: Floats, sharp: bool = True) -> tuple[GaussianMixture, float]:
     """Return the mixture whose log density is nearest, and the standard deviation of the gap.
 
-    The rows must be in random order. Some are kept out of the fits, to judge them.
+    The rows must be in random order. Some are kept out of the fits, to judge them. Unless
+    ``sharp``, it follows the samples alone, which errs on the wide side.
     """
     n = min(len(V) // 4, 4000)
-    own = slice(n, n + _MOST_ROWS)
+    own = slice(n, n + max(_MOST_ROWS, 200 * V.shape[1]))
 
     def gap_of(candidate: GaussianMixture) -> float:
         return float(np.std(log_density[:n] - candidate.log_density(V[:n])))
@@ -29,9 +49,13 @@ def summarise(V: Floats, log_density: Floats) -> tuple[GaussianMixture, float]:
         if (gap := gap_of(candidate)) < least:
             best, least = candidate, gap
     for k in (2, 4, 8, 16):
-        if least < 0.05 or setbacks == 3 or k * V.shape[1] ** 2 > len(V[own]) / 4:
+        if (
+            least < (0.003 if sharp else 0.05)
+            or setbacks == 3
+            or k * V.shape[1] ** 2 > len(V[own]) / 4
+        ):
             break
-        candidate = _mixture(V[own], k)
+        candidate = _mixture(V[own], k, log_density[own] if sharp else None)
         gap = gap_of(candidate)
         best, least, setbacks = (
             (candidate, gap, 0) if gap < 0.9 * least else (best, least, setbacks + 1)
@@ -66,10 +90,14 @@ def _quadratic(V: Floats, log_density: Floats) -> Iterator[GaussianMixture]:
         )
 
 
-def _mixture(V: Floats, k: int) -> GaussianMixture:
+def _mixture(V: Floats, k: int, log_density: Floats | None) -> GaussianMixture:
     whole = _gaussian(V)
+    E = whole.to_normal(V)
     with silenced():
-        found = mixture.GaussianMixture(k, tol=3e-4, reg_covar=1e-9, random_state=0)
-        found.fit(whole.to_normal(V))
-    roots = whole.roots[0] @ np.linalg.cholesky(found.covariances_)
-    return GaussianMixture(found.weights_, whole.from_normal(found.means_), roots)
+        fit = mixture.GaussianMixture(k, reg_covar=1e-9, random_state=0).fit(E)
+    found = GaussianMixture(fit.weights_, fit.means_, np.linalg.cholesky(fit.covariances_))
+    if log_density is not None:
+        found = sharpened(found, E, log_density)
+    return GaussianMixture(
+        found.weights, whole.from_normal(found.means), whole.roots[0] @ found.roots
+    )

@@ -5,9 +5,11 @@ from typing import Any
 
 from .._checks import check_number, listed
 from .._table import Table
+from ..distributions._covariance import moments
 from ..distributions._dependent import Dependent
 from ..distributions._joint import JointLaw
 from ..distributions._marginal import Marginal
+from ..distributions._updated import Composed
 from ._form import Analysis
 
 _HEADINGS = "input", "role", "characteristic", "design", "factor"
@@ -19,13 +21,13 @@ def partial_factors(law: JointLaw, found: Analysis, characteristic: Any) -> Tabl
     given, names = {} if characteristic is None else characteristic, law.column_names()
     if not isinstance(given, Mapping):
         raise TypeError(f"characteristic must be a dict of values by name; got {given!r:.200}.")
-    scalars = {names[column]: (column, marginal) for column, marginal in _scalars(law)}
+    scalars = {names[own[0]]: own for own in _scalars(law)}
     if unknown := [name for name in given if name not in scalars]:
         raise ValueError(f"characteristic has {listed(unknown)}; the inputs are {listed(scalars)}.")
     design = law.from_normal(found.points[0].u[None])
     harm, rows = law.pull_back(design, found.sign * found.points[0].alpha[None])[0], []
-    for name, (j, marginal) in scalars.items():
-        value, at = float(marginal.frozen.mean()), float(design[0, j])
+    for name, (j, marginal, value) in scalars.items():
+        at = float(design[0, j])
         if name in given:
             value = check_number(f"characteristic[{name!r}]", given[name])
         role, factor = None, None
@@ -39,9 +41,13 @@ def partial_factors(law: JointLaw, found: Analysis, characteristic: Any) -> Tabl
     return Table(columns, {**formats, "factor": "{:.3f}".format})
 
 
-def _scalars(law: JointLaw) -> Iterator[tuple[int, Marginal]]:
+def _scalars(law: JointLaw) -> Iterator[tuple[int, Marginal, float]]:
+    """Yield each scalar input's column, its marginal before any calibration, and its mean."""
     for leaf in law.leaves():
-        if isinstance(leaf.law, Dependent):
-            yield from enumerate(leaf.law.marginals, leaf.columns.start)
-        elif isinstance(leaf.law, Marginal):
-            yield leaf.columns.start, leaf.law
+        own, start = leaf.law, leaf.columns.start
+        if isinstance(own, Composed):
+            means = moments(own)[0]
+            yield from ((start + j, m, float(means[j])) for j, m, _ in _scalars(own.prior))
+        elif isinstance(own, Dependent | Marginal):
+            marginals = own.marginals if isinstance(own, Dependent) else [own]
+            yield from ((j, m, float(m.frozen.mean())) for j, m in enumerate(marginals, start))
