@@ -255,7 +255,7 @@ def test_bad_measurements(arguments, message):
     [
         (([0.2], [7]), "over 6 standard deviations"),
         (([0.2, 0.201, 0.202], [1, -1, 1]), "times as much as the field expects"),
-        (([200], [1]), "hardly change"),
+        (([0.5], [1], 1e4), "hardly change"),
     ],
 )
 def test_doubtful_measurements(arguments, message):
