@@ -4,6 +4,7 @@ The loop builds its basis and its supports once, and takes the least quadrature 
 Its solver is the fastest of four that gives the same answer to 1e-6.
 """
 
+import multiprocessing
 import tempfile
 import time
 from pathlib import Path
@@ -92,13 +93,23 @@ def slow(x):
     return value, max(pool["num_threads"] for pool in threadpool_info())
 
 
+def alone(x):
+    with threadpool_limits(1):
+        return slow(x)
+
+
 def workers():
     X, seconds = np.arange(24.0)[:, None], {}
     for n_jobs in (1, 2):
         model = ForwardModel(slow, vectorized=False, n_jobs=n_jobs)
         seconds[n_jobs], y = timed(lambda model=model: model(X), 2)
+    # A bare pool shows what two cores of this processor can give at all.
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        threads = max(threads for _, threads in pool.map(alone, X[:2], 1))
+        bare = timed(lambda: pool.map(alone, X, 1), 2)[0]
     print(
-        f"n_jobs=2: {seconds[1] / seconds[2]:.2f} times as fast, {y[:, 1].max():g} BLAS thread each"
+        f"n_jobs=2: {seconds[1] / seconds[2]:.2f} times as fast, {y[:, 1].max():g} BLAS thread "
+        f"each; a bare pool, {seconds[1] / bare:.2f} with {threads}"
     )
 
 
