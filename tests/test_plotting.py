@@ -114,7 +114,7 @@ def test_the_displays_of_a_field_of_indices():
 
 
 def test_the_displays_of_shapley_and_morris():
-    shapley = ShapleyAnalyzer(np.ravel, [norm()], n_samples=128).fit()
+    shapley = ShapleyAnalyzer(np.ravel, [norm()], n_samples=128, random_state=0).fit()
     assert len(SobolDisplay.from_estimator(shapley).ax_.patches) == 3
     morris = MorrisAnalyzer(lambda X: X[:, 1], [norm()] * 3).fit()
     assert [text.get_text() for text in MorrisDisplay.from_estimator(morris).ax_.texts] == ["x1"]

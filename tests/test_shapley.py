@@ -119,7 +119,7 @@ def test_a_posterior_is_dependent_too():
     assert list(found.input_names_) == ["a", "b"]
     assert_allclose(found.effects_, [0.125, 0.875], atol=5e-3)
     with pytest.warns(UserWarning, match="use ShapleyAnalyzer"):
-        SobolAnalyzer(lambda X: X[:, 1], calibrated, n_samples=128).fit()
+        SobolAnalyzer(lambda X: X[:, 1], calibrated, n_samples=128, random_state=0).fit()
 
 
 @pytest.mark.parametrize("model", [None, MultiElementPCERegressor(degree=3, breakpoints={0: [1]})])

@@ -100,7 +100,7 @@ def test_nan_is_an_error_with_its_count_and_rows():
         return np.where(X[:, 0] > X[:, 1], np.nan, X[:, 0])
 
     with pytest.raises(ValueError, match=r"NaN or infinity in \d+ of .* rows: \[\d"):
-        SobolAnalyzer(model, [norm()] * 2).fit()
+        SobolAnalyzer(model, [norm()] * 2, random_state=0).fit()
     X = runs([norm()] * 2, 40)
     for method in ("auto", "rank"):
         with pytest.raises(ValueError, match=rf"in {np.isnan(model(X)).sum()} of 40 rows: \[\d"):
@@ -120,7 +120,9 @@ def test_a_design_is_run_elsewhere_and_read_back(tmp_path):
     for method in ("auto", "saltelli"):
         read = SobolAnalyzer(inputs=inputs, method=method).fit(table, model(X))
         assert_array_equal(read.total_order_interval_, direct.total_order_interval_)
-    other = SobolAnalyzer(inputs={**inputs, "P": uniform(1, 1.9)}, n_samples=200).design()
+    other = SobolAnalyzer(
+        inputs={**inputs, "P": uniform(1, 1.9)}, n_samples=200, random_state=0
+    ).design()
     shuffled = np.random.default_rng(0).permutation(X)
     for rows, why in ((X[:-1], "power of two"), (shuffled, "pattern"), (other, "spread evenly")):
         with pytest.raises(ValueError, match=f"not the design.*{why}"):
@@ -175,7 +177,7 @@ def test_an_interaction_of_any_order(model):
     with pytest.raises(ValueError, match="each once"):
         sobol.interaction(0, "x0")
     with pytest.raises(ValueError, match="need an expansion"):
-        SobolAnalyzer(sobol.surrogate_, method="jansen", n_samples=128).fit().interaction(0, 1, 2)
+        SobolAnalyzer(sobol.surrogate_, method="jansen", random_state=0).fit().interaction(0, 1, 2)
 
 
 @pytest.mark.parametrize(
@@ -204,7 +206,10 @@ def test_decorrelated_variables_point_to_shapley_also_in_a_pipeline():
     nataf = NatafTransformer(TWO, 0.5).fit()
     X = nataf.sample(30, random_state=0)
     pipeline = make_pipeline(nataf, PCERegressor(norm())).fit(X, X[:, 0])
-    for analyzer in (SobolAnalyzer(pipeline), SobolAnalyzer(lambda X: X[:, 0], nataf)):
+    for analyzer in (
+        SobolAnalyzer(pipeline),
+        SobolAnalyzer(lambda X: X[:, 0], nataf, random_state=0),
+    ):
         with pytest.warns(UserWarning, match="use ShapleyAnalyzer"):
             assert list(analyzer.fit().input_names_) == ["u_a", "u_b"]
         assert "not the physical inputs" in str(analyzer.summary())
@@ -250,10 +255,10 @@ def test_a_wrapped_expansion_keeps_its_error():
 def test_a_law_beyond_the_runs_is_flagged():
     X, wider = runs([uniform(0, 1)] * 2, 100), [uniform(0, 5), uniform(0, 1)]
     with pytest.warns(UserWarning, match="do not look like their declared law"):
-        SobolAnalyzer(LinearRegression(), wider).fit(X, X.sum(axis=1))
+        SobolAnalyzer(LinearRegression(), wider, random_state=0).fit(X, X.sum(axis=1))
     pipeline = make_pipeline(StandardScaler(), PCERegressor()).fit(X, X.sum(axis=1))
     with pytest.warns(UserWarning, match="far beyond the surrogate's runs"):
-        SobolAnalyzer(pipeline, wider).fit()
+        SobolAnalyzer(pipeline, wider, random_state=0).fit()
 
 
 def test_ranks_refuse_a_pattern_and_take_a_latin_hypercube():
@@ -272,6 +277,8 @@ def test_the_indicator_of_a_rare_event_is_flagged():
 
 
 def test_a_group_cannot_rename_a_decorrelated_variable():
-    analyzer = SobolAnalyzer(lambda X: X[:, 0], NatafTransformer(TWO, 0.5), groups={"a": ["a"]})
+    analyzer = SobolAnalyzer(
+        lambda X: X[:, 0], NatafTransformer(TWO, 0.5), groups={"a": ["a"]}, random_state=0
+    )
     with pytest.warns(UserWarning, match="use ShapleyAnalyzer"):
         assert list(analyzer.fit().input_names_) == ["u_a", "u_b"]
