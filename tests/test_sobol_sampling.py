@@ -264,11 +264,13 @@ def test_a_law_beyond_the_runs_is_flagged():
 def test_ranks_refuse_a_pattern_and_take_a_latin_hypercube():
     X = runs(TWO, 1024)
     assert_allclose(
-        SobolAnalyzer(method="rank").fit(X, X.sum(axis=1)).first_order_, [0.2, 0.8], atol=0.1
+        SobolAnalyzer(method="rank", random_state=0).fit(X, X.sum(axis=1)).first_order_,
+        [0.2, 0.8],
+        atol=0.1,
     )
     for X in (runs(TWO, 1024, "sobol"), SobolAnalyzer(inputs=TWO, random_state=0).design()):
         with pytest.raises(ValueError, match="follow a pattern"):
-            SobolAnalyzer(method="rank").fit(X, X.sum(axis=1))
+            SobolAnalyzer(method="rank", random_state=0).fit(X, X.sum(axis=1))
 
 
 def test_the_indicator_of_a_rare_event_is_flagged():
