@@ -90,16 +90,17 @@ class Analyzer(Estimator):
 
     def _grouped(self, law: JointLaw, inputs: Mapping[str, Ints] | None = None) -> list[Ints]:
         """Name the inputs, and return the components of each. By default they are the law's own."""
-        groups = regrouped(law.groups() if inputs is None else inputs, self.groups)
+        entries, decorrelated = law.groups(), law.decorrelated()
+        groups = regrouped(entries if inputs is None else inputs, self.groups)
         self.n_features_in_ = law.n_features
         if law.names is not None:
             self.feature_names_in_ = np.array(law.names, dtype=object)
         self.input_names_ = np.array(list(groups), dtype=object)
-        own = [p for n, p in law.groups().items() if n.removeprefix("u_") in law.decorrelated()]
+        own = [p for n, p in entries.items() if n.removeprefix("u_") in decorrelated]
         coupled = np.concatenate([np.empty(0, dtype=int), *own])
         # A group that holds all the decorrelated variables is a physical block again.
         apart = sum(np.isin(parts, coupled).any() for parts in groups.values()) > 1
-        self._decorrelated_ = law.decorrelated() if apart and inputs is None else []
+        self._decorrelated_ = decorrelated if apart and inputs is None else []
         for k, (name, parts) in enumerate(groups.items() if self._decorrelated_ else ()):
             if np.isin(parts, coupled).any() and not name.startswith("u_"):
                 self.input_names_[k] = f"u_{name}"

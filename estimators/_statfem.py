@@ -224,9 +224,8 @@ class StatFEM(Estimator):
 
     def _condition(self, X: Floats, Y: Floats, tick: Callable[[], object]) -> Conditioned:
         if self.noise is None and not np.ptp(Y, axis=1).any():
-            Y = Y[
-                :, :1
-            ]  # repeats that agree show a gauge's last digit, and not that it has no error
+            # Repeats that agree show a gauge's last digit, and not that it has no error.
+            Y = Y[:, :1]
         readings = Readings(self._sites(X.copy()), Y.copy())
         noise = check_noise(self.noise, len(X), self._sensors_.n_components)
         kernel = check_misfit(self.misfit, readings, self._sensors_.extent)

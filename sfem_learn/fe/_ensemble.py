@@ -42,6 +42,10 @@ class Ensemble:
     def gradient(self, X: Floats) -> Outcome:
         return self._run(self.analysis.gradient, X, (*self.shape, X.shape[1]))
 
+    def faults(self, X: Floats) -> dict[int, str]:
+        """Say why, for each row in which a material is out of its range."""
+        return {row: why for own in self.materials for row, why in own.faults(X).items()}
+
     def _run(self, work: Callable[[Floats], Floats], X: Floats, shape: tuple[int, ...]) -> Outcome:
         if len(X) * np.prod(shape, dtype=float) > MAX_RESULT_ENTRIES:
             raise ValueError(
@@ -63,9 +67,7 @@ class Ensemble:
         # Threads slow small factorisations down, and would make round-off depend on n_jobs.
         with one_thread():
             for chunk in row_chunks(len(X), self.analysis.row_size):
-                faults = {
-                    row: why for m in self.materials for row, why in m.faults(X[chunk]).items()
-                }
+                faults = self.faults(X[chunk])
                 errors |= {chunk.start + row: why for row, why in faults.items()}
                 if len(rows := np.delete(np.arange(chunk.start, chunk.stop), list(faults))):
                     attempt(rows)

@@ -59,7 +59,7 @@ class Perturbation:
     ) -> None:
         self._tick = tick
         assert isinstance(ensemble.analysis, Static)
-        self._system, self._materials = ensemble.analysis.system, ensemble.materials
+        self._system, self._faults = ensemble.analysis.system, ensemble.faults
         self._law, self._order, system = law, order, self._system
         if (n := system.pattern.n_dofs) > MAX_UNKNOWNS:
             raise ValueError(f"The problem has {n:,} unknowns, and the limit is {MAX_UNKNOWNS:,}.")
@@ -84,8 +84,9 @@ class Perturbation:
     def prior(self) -> Prior:
         n, losses, modes = self._u.size, [0.0], []
         for leaf in self._law.leaves():
-            own, loss = linearised_factor(leaf.law), 0.0
-            if self._order == 2:
+            if self._order == 1:
+                own, loss = linearised_factor(leaf.law), 0.0
+            else:
                 own, loss = exact_factor(
                     leaf.law, self._x[leaf.columns], self._variance[leaf.columns]
                 )
@@ -151,14 +152,13 @@ class Perturbation:
         sizes = np.outer(strengths, np.einsum("qn,qn->q", loaded, loaded))
         ranked = np.sort(sizes.ravel())[::-1]
         least = max(ranked[2 * self._most :].max(initial=0), 1e-12 * ranked.sum())
-        counts, start, waiting = np.sum(sizes > least, axis=1), 0, []
+        counts, start = np.sum(sizes > least, axis=1), 0
         for dX in self._rows(modes):
             own, start = counts[start : start + len(dX)], start + len(dX)
             if own.any():
-                for dK, count in zip(self._changes(dX[own > 0])[0], own[own > 0], strict=True):
-                    waiting.append(self._system.pattern.multiply(dK[None], loaded[:count]))
-                found.add(self._solve(np.vstack(waiting)))
-                waiting.clear()
+                pairs = zip(self._changes(dX[own > 0])[0], own[own > 0], strict=True)
+                loads = [self._system.pattern.multiply(dK[None], loaded[:n]) for dK, n in pairs]
+                found.add(self._solve(np.vstack(loads)))
         return float(sizes[sizes <= least].sum())
 
     def _check(self, modes: list[tuple[Block, Floats]]) -> tuple[Floats, Floats, list[str]]:
@@ -179,9 +179,6 @@ class Perturbation:
             linear.append(by_loads + by_stiffness - coupled)
             true.append(self._system.solve(X[row], self._system.entries(X[row])))
         return np.vstack(true), np.vstack(linear), [*faults.values()]
-
-    def _faults(self, X: Floats) -> dict[int, str]:
-        return {row: why for own in self._materials for row, why in own.faults(X).items()}
 
     def _solve(self, loads: Floats) -> Floats:
         self._tick()

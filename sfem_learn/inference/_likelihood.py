@@ -39,14 +39,12 @@ class Likelihood:
 
     def __call__(self, F: Floats, std: Floats | None, scale: Floats) -> tuple[Floats, Floats]:
         """Return the log likelihoods of ``(n, m)`` predictions, and their chi-squares."""
-        R, variances = (
-            self._whitened(self._mean - F),
-            scale[:, None] ** 2 / self._n + self._variances,
-        )
+        R, variances = self._whitened(self._mean - F), self._variances
         if self._error is not None and std is not None:
             own = self._error.typical > 0
             sizes = np.mean((std[:, own] / self._error.typical[own]) ** 2, axis=1, keepdims=True)
-            R, variances = R @ self._axes, scale[:, None] ** 2 / self._n + sizes * self._variances
+            R, variances = R @ self._axes, sizes * variances
+        variances = scale[:, None] ** 2 / self._n + variances
         with np.errstate(over="ignore"):
             squares = np.sum(R**2 / variances, axis=1) + self._scatter / scale**2
         spread = np.log(variances).sum(axis=1) / 2 + (self._n - 1) * self._m * np.log(scale)
